@@ -1,0 +1,12 @@
+"""Derive, simulate and check models of predators, prey and disease. Use as ``import ecoepi_helpers as eh``.
+
+Each part lists its public names in its own ``__all__``; docs/api.md describes them.
+"""
+
+from .algebra import *  # noqa: F403
+from .continuation import *  # noqa: F403
+from .display import *  # noqa: F403
+from .dynamics import *  # noqa: F403
+from .model import Model as Model
+from .model import ModelError as ModelError
+from .model import latex as latex

@@ -1,0 +1,3 @@
+"""algebra."""
+
+__all__: list[str] = []

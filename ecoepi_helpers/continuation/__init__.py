@@ -1,0 +1,3 @@
+"""continuation."""
+
+__all__: list[str] = []

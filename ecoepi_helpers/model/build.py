@@ -1,0 +1,146 @@
+"""Build SymPy expressions from outside input, within limits that keep every later step quick."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import sympy as sp
+
+from .values import ModelError
+
+MAX_EXPONENT = 1000
+MAX_DEPTH = 60
+MAX_SIZE = 20_000  # operations in one expression, with its named terms written out
+
+OPERATORS: dict[str, Callable[..., Any]] = {
+    "+": sp.Add,
+    "*": sp.Mul,
+    "neg": operator.neg,
+    "^": sp.Pow,
+    "<": sp.Lt,
+    "<=": sp.Le,
+    ">": sp.Gt,
+    ">=": sp.Ge,
+    "==": sp.Eq,
+    "!=": sp.Ne,
+    "and": sp.And,
+    "or": sp.Or,
+    "not": sp.Not,
+}
+
+
+def _piecewise(*items: Any) -> sp.Expr:
+    """``value, condition, value, condition, ..., otherwise``."""
+    pieces = [*zip(items[::2], items[1::2], strict=False)]
+    if len(items) % 2:
+        pieces.append((items[-1], sp.true))
+    return sp.Piecewise(*pieces)
+
+
+_PLAIN = "exp sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh floor sign"
+# Each function with the least and the most arguments it takes.
+FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
+    **{name: (getattr(sp, name), 1, 1) for name in _PLAIN.split()},
+    "log": (sp.log, 1, 2),
+    "ln": (sp.log, 1, 1),
+    "log10": (lambda x: sp.log(x, 10), 1, 1),
+    "abs": (sp.Abs, 1, 1),
+    "ceil": (sp.ceiling, 1, 1),
+    "atan2": (sp.atan2, 2, 2),
+    "min": (sp.Min, 2, 20),
+    "max": (sp.Max, 2, 20),
+    "heaviside": (lambda x: _piecewise(sp.S.One, x >= 0, sp.S.Zero), 1, 1),
+    "piecewise": (_piecewise, 2, 41),
+}
+
+
+def literal(text: str) -> sp.Rational:
+    """The exact value of a decimal number."""
+    if len(text) > 400 or math.isinf(float(text)):
+        raise ModelError(f"The number {text:.40} is too large or too long. The limit is about 1e308")
+    return sp.Rational(Fraction(text)) if float(text) else sp.S.Zero
+
+
+def is_condition(item: Any) -> bool:
+    return not isinstance(item, sp.Expr)
+
+
+def apply(name: str, arguments: Sequence[Any]) -> Any:
+    """The operator or function ``name`` applied to ``arguments``, refused where SymPy would labour over it."""
+    if name in FUNCTIONS:
+        function, least, most = FUNCTIONS[name]
+        if not least <= len(arguments) <= most:
+            wanted = least if least == most else f"{least} to {most}"
+            raise ModelError(f"{name} takes {wanted} argument{'s' * (most > 1)}, not {len(arguments)}")
+    else:
+        function = OPERATORS[name]
+    for index, argument in enumerate(arguments):
+        wanted_condition = name in ("and", "or", "not") or (name == "piecewise" and index % 2 == 1)
+        if is_condition(argument) != wanted_condition:
+            found, due = ("a number", "a condition such as x < 1") if wanted_condition else ("a condition", "a number")
+            raise ModelError(f"'{name}' has {found} where it needs {due}. Write pieces as: a if x < 1 else b")
+    if name == "^":
+        arguments = _affordable_power(*arguments)
+    elif name == "exp":
+        _check_exponent(arguments[0])
+    try:
+        result = function(*arguments)
+    except (TypeError, ValueError, ArithmeticError, NotImplementedError):
+        raise ModelError(f"'{name}' has no real value here") from None
+    return within_limits(result)
+
+
+def _check_exponent(exponent: sp.Expr) -> None:
+    """SymPy splits a constant off an exponent, and turns exp(n*log(x)) into a power, exactly."""
+    for part in sp.Add.make_args(exponent):
+        constant = part if part.is_number else part.as_coeff_Mul()[0] if part.has(sp.log) else 0
+        if abs(float(constant)) > MAX_EXPONENT:
+            raise ModelError(f"An exponent is past the limit of {MAX_EXPONENT}")
+
+
+def _affordable_power(base: sp.Expr, exponent: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The operands, with decimals in place of exact numbers where the exact power would have too many digits."""
+    _check_exponent(exponent)
+    if exponent.is_Rational and abs(exponent) != 1:
+        factor, rest = base.as_coeff_Mul()
+        if factor.is_Rational and max(factor.p.bit_length(), factor.q.bit_length()) * abs(exponent.p) > 1000:
+            base = sp.Float(factor, 17) * rest
+    return base, exponent
+
+
+def within_limits(expression: Any) -> Any:
+    """``expression`` if it is real, finite and of a size that can be worked with."""
+    measured: dict[int, tuple[int, int]] = {}
+    seen = []  # keeps every node alive, so that its id stays its own
+
+    def measure(node: Any) -> tuple[int, int]:
+        if id(node) not in measured:
+            seen.append(node)
+            below = [measure(argument) for argument in node.args]
+            size, depth = 1 + sum(s for s, _ in below), 1 + max((d for _, d in below), default=0)
+            if size > MAX_SIZE:
+                raise ModelError(f"Written out in full, the expression is past the limit of {MAX_SIZE:,} operations")
+            if depth > MAX_DEPTH:
+                raise ModelError(f"The expression is nested past the limit of {MAX_DEPTH} levels")
+            if node.is_Pow and node.exp.is_Number and abs(node.exp) > MAX_EXPONENT:
+                raise ModelError(f"An exponent is past the limit of {MAX_EXPONENT}")
+            if isinstance(node, sp.Expr) and node.is_number:
+                _check_constant(node)
+            measured[id(node)] = size, depth
+        return measured[id(node)]
+
+    measure(expression)
+    return expression
+
+
+def _check_constant(constant: sp.Expr) -> None:
+    try:
+        value = float(constant)
+    except (TypeError, OverflowError):
+        value = math.nan
+    if math.isinf(value):
+        raise ModelError("A number is too large. The limit is about 1e308")
+    if math.isnan(value):
+        raise ModelError("A constant has no real value: look for a division by zero, or a root or log of a negative")

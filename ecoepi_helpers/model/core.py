@@ -1,0 +1,200 @@
+"""``Model``: a system of ordinary differential equations with its parameter values and its start."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn
+
+import sympy as sp
+
+from . import names
+from .expression import KEYWORDS
+from .patience import TooSlow, time_limit
+from .scope import Scope
+from .values import Frozen, ModelError, interval, number
+
+MAX_STATES = 200
+MAX_NAMES = 2000
+READING_SECONDS = 10
+
+
+class Model:
+    """An immutable system ``d(state)/dt = expression``.
+
+    Args:
+        equations: the right-hand side of each state, as text or SymPy. ``t`` is time unless it is defined otherwise.
+        parameters: the value of each parameter.
+        initial: the start of each state.
+        nonnegative: whether the states are populations, which cannot be negative.
+        terms: named expressions. Equations may use them by name, and they label the flow diagram.
+        name: a title.
+        descriptions: what a state, parameter or term means, in words.
+        ranges: for some parameters, the range ``(low, high)`` worth exploring.
+        infected: the infected classes, for R0.
+        t_end: a length of time worth simulating.
+
+    Attributes:
+        states: the names of the states, in order.
+        equations, terms: SymPy expressions in the states, parameters and time alone.
+        written: the equations and terms as given, in which a term may stand as a symbol.
+        symbols: the SymPy symbol of each name. ``time`` is the symbol of time.
+    """
+
+    name: str
+    states: tuple[str, ...]
+    parameters: Frozen[float]
+    initial: Frozen[float]
+    nonnegative: bool
+    equations: Frozen[sp.Expr]
+    terms: Frozen[sp.Expr]
+    written: Frozen[sp.Expr]
+    symbols: Frozen[sp.Symbol]
+    time: sp.Symbol
+    autonomous: bool
+    descriptions: Frozen[str]
+    ranges: Frozen[tuple[float, float]]
+    infected: tuple[str, ...]
+    t_end: float | None
+
+    def __init__(
+        self,
+        equations: Mapping[Any, Any],
+        parameters: Mapping[Any, Any] | None = None,
+        initial: Mapping[Any, Any] | None = None,
+        nonnegative: bool = True,
+        *,
+        terms: Mapping[Any, Any] | None = None,
+        name: str = "",
+        descriptions: Mapping[Any, str] | None = None,
+        ranges: Mapping[Any, Any] | None = None,
+        infected: Sequence[Any] = (),
+        t_end: float | None = None,
+    ) -> None:
+        rates, values, named = (
+            _declared(equations, "state"),
+            _declared(parameters, "parameter"),
+            _declared(terms, "term"),
+        )
+        _check_names(rates, values, named)
+        given = [*equations, *(parameters or ()), *named.values(), *rates.values()]
+        scope = Scope([*rates, *values], named, given)
+        try:
+            with time_limit(READING_SECONDS):
+                expanded = {term: scope.value_of(term) for term in named}
+                expanded |= {state: scope.read(rate, f"the equation of {state}") for state, rate in rates.items()}
+                written = {n: scope.read(d, n, expand=False) for n, d in (rates | named).items()} if named else expanded
+        except (TooSlow, RecursionError):
+            raise ModelError("The equations are too large or too deeply nested to read. Simplify them.") from None
+        vars(self).update(
+            name=str(name),
+            states=tuple(rates),
+            parameters=Frozen({n: number(v, f"The parameter {n}") for n, v in values.items()}),
+            nonnegative=bool(nonnegative),
+            equations=Frozen({state: expanded[state] for state in rates}),
+            terms=Frozen({term: expanded[term] for term in named}),
+            written=Frozen(written),
+            symbols=Frozen(scope.symbols),
+            time=scope.time,
+            autonomous=not any(expanded[state].has(scope.time) for state in rates),
+            descriptions=Frozen({n: str(d) for n, d in _resolved(descriptions, scope.symbols, "name").items()}),
+            ranges=Frozen({n: interval(r, n) for n, r in _resolved(ranges, values, "parameter").items()}),
+            infected=tuple(
+                names.resolve(n, rates, "state") for n in ([infected] if type(infected) is str else infected)
+            ),
+            t_end=None if t_end is None else number(t_end, "t_end", positive=True),
+        )
+        start = self._start(initial)
+        if missing := [state for state in rates if state not in start]:
+            raise ModelError(f"The initial value of {', '.join(missing)} is missing. Give every state a start.")
+        vars(self)["initial"] = Frozen({state: start[state] for state in rates})
+
+    def at(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> "Model":
+        """A copy with other parameter values. It shares the compiled code."""
+        changes = _resolved(values, self.parameters, "parameter") | _resolved(more, self.parameters, "parameter")
+        checked = {name: number(value, f"The parameter {name}") for name, value in changes.items()}
+        return self._with(parameters=Frozen(self.parameters | checked))
+
+    def starting_from(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> "Model":
+        """A copy with another start."""
+        return self._with(initial=Frozen(self.initial | self._start(values) | self._start(more)))
+
+    def parameter(self, name: Any) -> str:
+        """The parameter that ``name``, text or a symbol, means."""
+        return names.resolve(name, self.parameters, "parameter")
+
+    def state(self, name: Any) -> str:
+        """The state that ``name``, text or a symbol, means."""
+        return names.resolve(name, self.states, "state")
+
+    def expression(self, definition: Any, where: str = "the expression") -> sp.Expr:
+        """Text or SymPy as an expression in this model's symbols, with its terms written out."""
+        return Scope([*self.states, *self.parameters], self.terms, self.symbols.values()).read(definition, where)
+
+    def require_autonomous(self, analysis: str) -> None:
+        """Refuse ``analysis`` if the equations depend on time."""
+        if not self.autonomous:
+            raise ModelError(
+                f"{analysis} needs an autonomous model, and this one depends on time t. "
+                "simulate, orbit_diagram and lyapunov_spectrum take it as it is."
+            )
+
+    def _start(self, values: Mapping[Any, Any] | None) -> dict[str, float]:
+        start = {n: number(v, f"The start of {n}") for n, v in _resolved(values, self.states, "state").items()}
+        for state, value in start.items():
+            if self.nonnegative and value < 0:
+                raise ModelError(
+                    f"The start of {state} is negative ({value:g}). Populations start at zero or above; "
+                    "for other quantities make the model with nonnegative=False."
+                )
+        return start
+
+    def _with(self, **changes: Any) -> "Model":
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **changes)
+        return copy
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError("A Model is read-only. model.at(...) and model.starting_from(...) return changed copies.")
+
+    def _identity(self) -> tuple[Any, ...]:
+        parameters = frozenset(self.parameters.items())
+        return tuple(self.equations.items()), parameters, tuple(self.initial.values()), self.nonnegative
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._identity() == other._identity()
+
+    def __hash__(self) -> int:
+        return hash(self._identity())
+
+    def __repr__(self) -> str:
+        return "\n".join(f"d{state}/dt = {rate}" for state, rate in self.equations.items())
+
+    def _repr_latex_(self) -> str:
+        rows = [rf"\frac{{d{names.latex_name(s)}}}{{dt}} &= {names.latex(rate)}" for s, rate in self.equations.items()]
+        return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+
+
+def _mapping(given: Any, what: str) -> Mapping[Any, Any]:
+    if given is not None and not hasattr(given, "items"):
+        raise ModelError(f"Give a dictionary with an entry for each {what}, not {given!r:.60}.")
+    return {} if given is None else given
+
+
+def _declared(given: Any, what: str) -> dict[str, Any]:
+    return {names.checked(name, what): value for name, value in _mapping(given, what).items()}
+
+
+def _resolved(given: Any, known: Any, what: str) -> dict[str, Any]:
+    return {names.resolve(name, known, what): value for name, value in _mapping(given, what).items()}
+
+
+def _check_names(states: Mapping[str, Any], parameters: Mapping[str, Any], terms: Mapping[str, Any]) -> None:
+    if not states:
+        raise ModelError("The model has no equations. Give at least one.")
+    if len(states) > MAX_STATES or len(parameters) + len(terms) > MAX_NAMES:
+        raise ModelError(f"The model is past the limit of {MAX_STATES} states and {MAX_NAMES:,} parameters and terms.")
+    roles: dict[str, str] = {}
+    for role, group in (("state", states), ("parameter", parameters), ("term", terms)):
+        for name in group:
+            if name in KEYWORDS:
+                raise ModelError(f"{name!r} is a word of the equation language and cannot name a {role}. Rename it.")
+            if roles.setdefault(name, role) != role:
+                raise ModelError(f"{name} is both a {roles[name]} and a {role}. Rename one.")

@@ -1,0 +1,88 @@
+"""Names of states, parameters and terms: which are allowed, which spellings match, and how they are typeset."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection
+from typing import Any
+
+import sympy as sp
+
+from .values import ModelError
+
+MAX_NAME = 100
+_SPELLED = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi "
+    "omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+)
+GREEK = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩ", _SPELLED.split(), strict=True))
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+NAME = re.compile(rf"[^\W\d{SUPERSCRIPTS}₀-₉][^\W{SUPERSCRIPTS}]*")
+_PARTS = re.compile(rf"({'|'.join(GREEK.values())}|[A-Za-z](?=\d))(\d+|[A-Z]\d*)")
+
+
+def checked(name: Any, what: str) -> str:
+    """``name``, text or a SymPy symbol, as the name of a ``what``."""
+    text = name.name if isinstance(name, sp.Symbol) else name
+    if not isinstance(text, str) or not NAME.fullmatch(text) or len(text) > MAX_NAME:
+        raise ModelError(
+            f"{text!r:.60} cannot name a {what}. Use up to {MAX_NAME} letters, digits and underscores, "
+            "starting with a letter."
+        )
+    return text
+
+
+def spelled(name: str) -> str:
+    """The spelling that ``β₁``, ``beta_1`` and ``beta1`` have in common."""
+    plain = "".join(GREEK.get(letter, letter) for letter in unicodedata.normalize("NFKC", name))
+    return re.sub(r"(?<=[^\W\d])_(?=\d+$)", "", plain)
+
+
+def find(name: str, known: Collection[str]) -> str | None:
+    """``name`` if it is known, else the one known name that is another spelling of it, else None."""
+    if name in known:
+        return name
+    common = spelled(name)
+    matches = [other for other in known if spelled(other) == common]
+    return matches[0] if len(matches) == 1 else None
+
+
+def nearest(name: str, known: Collection[str]) -> str | None:
+    """The known name that ``name`` most likely misspells."""
+    folded = {spelled(other).lower(): other for other in known}
+    close = difflib.get_close_matches(spelled(name[:MAX_NAME]).lower(), folded, n=1, cutoff=0.5)
+    return folded[close[0]] if close else None
+
+
+def resolve(name: Any, known: Collection[str], what: str) -> str:
+    """The member of ``known`` that ``name`` means, or an error that suggests the nearest."""
+    text = str(name)
+    if found := find(text, known):
+        return found
+    guess = nearest(text, known)
+    hint = f" Did you mean {guess!r}?" if guess else ""
+    listing = f"The {what}s are {', '.join(known):.400}." if known else f"There are no {what}s."
+    raise ModelError(f"Unknown {what} {text!r:.60}.{hint} {listing}")
+
+
+def latex_name(name: str) -> str:
+    r"""A name as LaTeX: ``beta0`` is ``\beta_{0}``, ``gammaS`` is ``\gamma_{S}`` and a word stays upright."""
+
+    def part(text: str) -> str:
+        if (word := spelled(text)) in GREEK.values():
+            return "\\" + word
+        return text if len(text) == 1 or text.isdigit() else rf"\mathrm{{{word}}}"
+
+    plain = unicodedata.normalize("NFKC", name)
+    head, _, tail = plain.partition("_")
+    if match := _PARTS.fullmatch(spelled(plain)):
+        head, tail = match.groups()
+    if not head or "_" in tail or (len(head) > 1 and spelled(head) not in GREEK.values()):
+        return r"\mathrm{" + spelled(plain).replace("_", r"\_") + "}"
+    return f"{part(head)}_{{{part(tail)}}}" if tail else part(head)
+
+
+def latex(expression: Any) -> str:
+    """A SymPy object as LaTeX, with its symbols typeset by ``latex_name``."""
+    symbols = getattr(expression, "free_symbols", ())
+    return sp.latex(expression, symbol_names={s: latex_name(s.name) for s in symbols if NAME.fullmatch(str(s))})

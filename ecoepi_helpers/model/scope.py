@@ -1,0 +1,72 @@
+"""Turn a model's definitions, text or SymPy, into expressions over one set of symbols."""
+
+import numbers
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from . import build, names
+from .expression import read_expression
+from .values import ModelError, number
+
+TIME = "t"
+
+
+class Scope:
+    """The symbols of the states, parameters and time, and the named terms, which may be defined in any order."""
+
+    def __init__(self, variables: Collection[str], terms: Mapping[str, Any], given: Iterable[Any] = ()) -> None:
+        # The user's own symbols are kept, assumptions and all, so that results can be compared with their algebra.
+        theirs = {s.name: s for item in given for s in sorted(getattr(item, "free_symbols", ()), key=sp.srepr)}
+        self.symbols = {name: theirs.get(name, sp.Symbol(name, real=True)) for name in (*variables, *terms)}
+        if TIME in self.symbols:
+            self.time = sp.Symbol("time of the model", real=True)
+        else:
+            self.time = self.symbols[TIME] = theirs.get(TIME, sp.Symbol(TIME, real=True))
+        self._terms = terms
+        self._expanded: dict[str, sp.Expr] = {}
+        self._pending: list[str] = []
+
+    def read(self, definition: Any, where: str, *, expand: bool = True) -> sp.Expr:
+        """``definition`` as an expression, with its named terms written out if ``expand``."""
+        value_of = self.value_of if expand else self.symbols.__getitem__
+        if isinstance(definition, str):
+            return read_expression(definition, self.symbols, value_of, where)
+        if isinstance(definition, numbers.Real) and not isinstance(definition, sp.Expr):
+            return build.literal(repr(number(definition, where.capitalize())))
+        if not isinstance(definition, sp.Expr):
+            raise ModelError(f"In {where}: give text or a SymPy expression, not {definition!r:.60}.")
+        meanings = {s: self._known(s, where) for s in sorted(definition.free_symbols, key=str)}
+        values = {s: value_of(name) for s, name in meanings.items()}
+        try:
+            for call in definition.atoms(sp.Function, sp.Derivative, sp.Integral, sp.Sum):
+                if call.func not in SUPPORTED:
+                    raise ModelError(f"{call.func.__name__} is not supported. Use {', '.join(build.FUNCTIONS)}")
+            return build.within_limits(definition.xreplace(values))
+        except ModelError as error:
+            raise ModelError(f"In {where}: {error}.") from None
+
+    def _known(self, symbol: sp.Symbol, where: str) -> str:
+        try:
+            return names.resolve(symbol, self.symbols, "name")
+        except ModelError as error:
+            raise ModelError(f"In {where}: {error} A parameter needs a value.") from None
+
+    def value_of(self, name: str) -> sp.Expr:
+        """The symbol of a state or parameter, or a term written out."""
+        if name not in self._terms:
+            return self.symbols[name]
+        if name not in self._expanded:
+            if name in self._pending:
+                circle = " -> ".join([*self._pending[self._pending.index(name) :], name])
+                raise ModelError(f"The term {name} is defined through itself: {circle}. Break the circle.")
+            if len(self._pending) >= build.MAX_DEPTH:
+                raise ModelError(f"Terms are defined through one another past the limit of {build.MAX_DEPTH} levels.")
+            self._pending.append(name)
+            self._expanded[name] = self.read(self._terms[name], f"the term {name}")
+            self._pending.pop()
+        return self._expanded[name]
+
+
+SUPPORTED = {function for function, _, _ in build.FUNCTIONS.values()} | {sp.Piecewise, sp.Heaviside}
