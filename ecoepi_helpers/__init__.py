@@ -10,3 +10,5 @@ from .dynamics import *  # noqa: F403
 from .model import Model as Model
 from .model import ModelError as ModelError
 from .model import latex as latex
+from .model import load_model as load_model
+from .model import model_file as model_file

@@ -2,6 +2,7 @@
 
 from .calculus import derivative, derivatives
 from .core import Model
+from .formats import load_model, model_file
 from .names import latex, latex_name, resolve
 from .patience import TooSlow, time_limit
 from .values import Frozen, ModelError, grid, interval, number
@@ -17,6 +18,8 @@ __all__ = [
     "interval",
     "latex",
     "latex_name",
+    "load_model",
+    "model_file",
     "number",
     "resolve",
     "time_limit",

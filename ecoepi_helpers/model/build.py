@@ -1,17 +1,23 @@
 """Build SymPy expressions from outside input, within limits that keep every later step quick."""
 
+import functools
 import math
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from fractions import Fraction
 from typing import Any
 
 import sympy as sp
 
+from .patience import TooSlow, time_limit
 from .values import ModelError
 
 MAX_EXPONENT = 1000
 MAX_DEPTH = 60
+MAX_BITS = 4000  # of an exact number
+READING_SECONDS = 5
+_TOO_LONG = "A number is too small or has too many digits. The limit is about 1,000"
 MAX_SIZE = 20_000  # operations in one expression, with its named terms written out
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -51,9 +57,35 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], int, int]] = {
     "atan2": (sp.atan2, 2, 2),
     "min": (sp.Min, 2, 20),
     "max": (sp.Max, 2, 20),
+    "mod": (lambda x, y: x - y * sp.floor(x / y), 2, 2),
     "heaviside": (lambda x: _piecewise(sp.S.One, x >= 0, sp.S.Zero), 1, 1),
-    "piecewise": (_piecewise, 2, 41),
+    "piecewise": (_piecewise, 2, 201),
 }
+_SUPPORTED = (
+    *(function for function, _, _ in FUNCTIONS.values() if isinstance(function, type)),
+    *(function for function in OPERATORS.values() if isinstance(function, type)),
+    *(
+        sp.Symbol,
+        sp.Number,
+        sp.NumberSymbol,
+        sp.Piecewise,
+        sp.Heaviside,
+        sp.Tuple,
+        sp.ITE,
+        type(sp.true),
+        type(sp.false),
+    ),
+)
+
+
+@contextmanager
+def reading(seconds: float = READING_SECONDS) -> Iterator[None]:
+    """The last limit on outside input: whatever the others let through is refused after ``seconds``."""
+    try:
+        with time_limit(seconds):
+            yield
+    except (TooSlow, RecursionError):
+        raise ModelError("The equations are too large or too deeply nested to read. Simplify them.") from None
 
 
 def literal(text: str) -> sp.Rational:
@@ -81,15 +113,52 @@ def apply(name: str, arguments: Sequence[Any]) -> Any:
         if is_condition(argument) != wanted_condition:
             found, due = ("a number", "a condition such as x < 1") if wanted_condition else ("a condition", "a number")
             raise ModelError(f"'{name}' has {found} where it needs {due}. Write pieces as: a if x < 1 else b")
-    if name == "^":
+    return _make(function, arguments, name)
+
+
+def substitute(expression: Any, values: Mapping[sp.Symbol, Any]) -> Any:
+    """``expression`` with ``values`` in place of its symbols, within the limits at every step."""
+
+    @functools.cache
+    def rebuilt(node: Any) -> Any:
+        if not node.args:
+            return values.get(node, node)
+        if isinstance(node, sp.Piecewise):  # a piece that is ruled out need have no value
+            live = []
+            for piece in node.args:
+                if rebuilt(piece.cond) is not sp.false:
+                    live.append(rebuilt(piece))
+                if rebuilt(piece.cond) is sp.true:
+                    break
+            return node if tuple(live) == node.args else _make(sp.Piecewise, live or [(sp.nan, True)], "piecewise")
+        arguments = tuple(map(rebuilt, node.args))
+        if isinstance(node, sp.Mod):
+            return apply("mod", arguments)
+        return node if arguments == node.args else _make(node.func, arguments, node.func.__name__)
+
+    return within_limits(rebuilt(expression))
+
+
+def _make(function: Callable[..., Any], arguments: Sequence[Any], name: str) -> Any:
+    if function is sp.Pow:
         arguments = _affordable_power(*arguments)
-    elif name == "exp":
+    elif function is sp.exp:
         _check_exponent(arguments[0])
+    elif function in (sp.Add, sp.Mul):
+        factors = [argument.as_coeff_Mul()[0] for argument in arguments]
+        if sum(map(_bits, set(factors) if function is sp.Add else factors)) > 25 * MAX_BITS:
+            raise ModelError(_TOO_LONG)
     try:
         result = function(*arguments)
+        if function in (sp.Abs, sp.tan, sp.tanh) and result.has(sp.re, sp.im, sp.cot, sp.coth):
+            result = function(*arguments, evaluate=False)
     except (TypeError, ValueError, ArithmeticError, NotImplementedError):
         raise ModelError(f"'{name}' has no real value here") from None
     return within_limits(result)
+
+
+def _bits(value: sp.Expr) -> int:
+    return max(value.p.bit_length(), value.q.bit_length()) if value.is_Rational else 0
 
 
 def _check_exponent(exponent: sp.Expr) -> None:
@@ -105,34 +174,33 @@ def _affordable_power(base: sp.Expr, exponent: sp.Expr) -> tuple[sp.Expr, sp.Exp
     _check_exponent(exponent)
     if exponent.is_Rational and abs(exponent) != 1:
         factor, rest = base.as_coeff_Mul()
-        if factor.is_Rational and max(factor.p.bit_length(), factor.q.bit_length()) * abs(exponent.p) > 1000:
+        if abs(factor) != 1 and _bits(factor) * max(abs(exponent.p), exponent.q) > 1000:
             base = sp.Float(factor, 17) * rest
     return base, exponent
 
 
 def within_limits(expression: Any) -> Any:
     """``expression`` if it is real, finite and of a size that can be worked with."""
-    measured: dict[int, tuple[int, int]] = {}
-    seen = []  # keeps every node alive, so that its id stays its own
-
-    def measure(node: Any) -> tuple[int, int]:
-        if id(node) not in measured:
-            seen.append(node)
-            below = [measure(argument) for argument in node.args]
-            size, depth = 1 + sum(s for s, _ in below), 1 + max((d for _, d in below), default=0)
-            if size > MAX_SIZE:
-                raise ModelError(f"Written out in full, the expression is past the limit of {MAX_SIZE:,} operations")
-            if depth > MAX_DEPTH:
-                raise ModelError(f"The expression is nested past the limit of {MAX_DEPTH} levels")
-            if node.is_Pow and node.exp.is_Number and abs(node.exp) > MAX_EXPONENT:
-                raise ModelError(f"An exponent is past the limit of {MAX_EXPONENT}")
-            if isinstance(node, sp.Expr) and node.is_number:
-                _check_constant(node)
-            measured[id(node)] = size, depth
-        return measured[id(node)]
-
-    measure(expression)
+    _measure(expression)
     return expression
+
+
+@functools.lru_cache(maxsize=2 * MAX_SIZE)
+def _measure(node: Any) -> tuple[int, int]:
+    """The size and the depth."""
+    if not isinstance(node, _SUPPORTED) and node not in (sp.I, sp.zoo):
+        raise ModelError(f"{type(node).__name__} is not supported. The functions are {', '.join(FUNCTIONS)}")
+    below = [_measure(argument) for argument in node.args]
+    size, depth = 1 + sum(s for s, _ in below), 1 + max((d for _, d in below), default=0)
+    if size > MAX_SIZE:
+        raise ModelError(f"Written out in full, the expression is past the limit of {MAX_SIZE:,} operations")
+    if depth > MAX_DEPTH:
+        raise ModelError(f"The expression is nested past the limit of {MAX_DEPTH} levels")
+    if isinstance(node, sp.Pow) and node.exp.is_Number and abs(node.exp) > MAX_EXPONENT:
+        raise ModelError(f"An exponent is past the limit of {MAX_EXPONENT}")
+    if isinstance(node, sp.Expr) and node.is_number:
+        _check_constant(node)
+    return size, depth
 
 
 def _check_constant(constant: sp.Expr) -> None:
@@ -142,5 +210,7 @@ def _check_constant(constant: sp.Expr) -> None:
         value = math.nan
     if math.isinf(value):
         raise ModelError("A number is too large. The limit is about 1e308")
+    if _bits(constant) > MAX_BITS:
+        raise ModelError(_TOO_LONG)
     if math.isnan(value):
         raise ModelError("A constant has no real value: look for a division by zero, or a root or log of a negative")

@@ -1,19 +1,20 @@
 """``Model``: a system of ordinary differential equations with its parameter values and its start."""
 
+import os
 from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 import sympy as sp
 
-from . import names
+from . import build, names
 from .expression import KEYWORDS
-from .patience import TooSlow, time_limit
 from .scope import Scope
+from .signs import stays_nonnegative
+from .typed import read_block
 from .values import Frozen, ModelError, interval, number
 
 MAX_STATES = 200
 MAX_NAMES = 2000
-READING_SECONDS = 10
 
 
 class Model:
@@ -21,9 +22,10 @@ class Model:
 
     Args:
         equations: the right-hand side of each state, as text or SymPy. ``t`` is time unless it is defined otherwise.
+            Or the whole model as one text: see ``from_text``.
         parameters: the value of each parameter.
         initial: the start of each state.
-        nonnegative: whether the states are populations, which cannot be negative.
+        nonnegative: whether the states are populations, which cannot be negative. None works it out.
         terms: named expressions. Equations may use them by name, and they label the flow diagram.
         name: a title.
         descriptions: what a state, parameter or term means, in words.
@@ -56,10 +58,10 @@ class Model:
 
     def __init__(
         self,
-        equations: Mapping[Any, Any],
+        equations: Mapping[Any, Any] | str,
         parameters: Mapping[Any, Any] | None = None,
         initial: Mapping[Any, Any] | None = None,
-        nonnegative: bool = True,
+        nonnegative: bool | None = True,
         *,
         terms: Mapping[Any, Any] | None = None,
         name: str = "",
@@ -68,21 +70,24 @@ class Model:
         infected: Sequence[Any] = (),
         t_end: float | None = None,
     ) -> None:
-        rates, values, named = (
-            _declared(equations, "state"),
-            _declared(parameters, "parameter"),
-            _declared(terms, "term"),
-        )
-        _check_names(rates, values, named)
-        given = [*equations, *(parameters or ()), *named.values(), *rates.values()]
-        scope = Scope([*rates, *values], named, given)
-        try:
-            with time_limit(READING_SECONDS):
-                expanded = {term: scope.value_of(term) for term in named}
-                expanded |= {state: scope.read(rate, f"the equation of {state}") for state, rate in rates.items()}
-                written = {n: scope.read(d, n, expand=False) for n, d in (rates | named).items()} if named else expanded
-        except (TooSlow, RecursionError):
-            raise ModelError("The equations are too large or too deeply nested to read. Simplify them.") from None
+        values, named = _declared(parameters, "parameter"), _declared(terms, "term")
+        typed: dict[str, Any] = {"equations": equations, "initial": {}, "descriptions": {}, "infected": ()}
+        with build.reading():
+            if isinstance(equations, str):
+                typed = read_block(equations, values, named)
+                values, named = _declared(typed["parameters"], "parameter"), _declared(typed["terms"], "term")
+            rates = _declared(typed["equations"], "state")
+            _check_names(rates, values, named)
+            given = [*_mapping(typed["equations"], "state"), *_mapping(parameters, "parameter")]
+            scope = Scope([*rates, *values], named, [*given, *named.values(), *rates.values()])
+            expanded = {term: scope.value_of(term) for term in named}
+            expanded |= {state: scope.read(rate, f"the equation of {state}") for state, rate in rates.items()}
+            written = {n: scope.read(d, n, expand=False) for n, d in (rates | named).items()} if named else expanded
+        if nonnegative not in (True, False, None):
+            raise ModelError(f"nonnegative must be True or False, not {nonnegative!r:.60}.")
+        if isinstance(infected, str) or not hasattr(infected, "__iter__"):
+            infected = [] if infected is None else [infected]
+        described = typed["descriptions"] | _resolved(descriptions, scope.symbols, "name")
         vars(self).update(
             name=str(name),
             states=tuple(rates),
@@ -94,17 +99,46 @@ class Model:
             symbols=Frozen(scope.symbols),
             time=scope.time,
             autonomous=not any(expanded[state].has(scope.time) for state in rates),
-            descriptions=Frozen({n: str(d) for n, d in _resolved(descriptions, scope.symbols, "name").items()}),
+            descriptions=Frozen({n: str(d) for n, d in described.items()}),
             ranges=Frozen({n: interval(r, n) for n, r in _resolved(ranges, values, "parameter").items()}),
-            infected=tuple(
-                names.resolve(n, rates, "state") for n in ([infected] if type(infected) is str else infected)
-            ),
+            infected=tuple(dict.fromkeys(names.resolve(n, rates, "state") for n in [*infected] or typed["infected"])),
             t_end=None if t_end is None else number(t_end, "t_end", positive=True),
         )
-        start = self._start(initial)
+        start = self._start(typed["initial"] | _resolved(initial, rates, "state"))
         if missing := [state for state in rates if state not in start]:
-            raise ModelError(f"The initial value of {', '.join(missing)} is missing. Give every state a start.")
+            example = f"{missing[0]}(0) = 1" if isinstance(equations, str) else f"initial={{{missing[0]!r}: 1}}"
+            raise ModelError(f"The initial value of {', '.join(missing)} is missing. Give a start, as in {example}.")
         vars(self)["initial"] = Frozen({state: start[state] for state in rates})
+        if nonnegative is None and min(start.values()) >= 0:
+            vars(self)["nonnegative"] = stays_nonnegative(
+                {self.symbols[state]: rate for state, rate in self.equations.items()},
+                {self.symbols[parameter]: value for parameter, value in self.parameters.items()},
+            )
+
+    @classmethod
+    def from_text(
+        cls,
+        block: str,
+        parameters: Mapping[Any, Any] | None = None,
+        initial: Mapping[Any, Any] | None = None,
+        nonnegative: bool | None = None,
+        **more: Any,
+    ) -> "Model":
+        """A model typed as lines such as ``dS/dt = r*S - f(S)``, ``r = 1``, ``S(0) = 5`` and ``f(x) = x/(1 + x)``.
+
+        A name that is given a number is a parameter, and any other is a term. A comment after a definition describes
+        it. The arguments are those of ``Model``, and replace what the text says. By default the equations decide
+        whether the model is non-negative.
+        """
+        if not isinstance(block, str):
+            raise ModelError(f"Give the model as text, not {block!r:.60}.")
+        return cls(block, parameters, initial, nonnegative, **more)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, atomically, in the format of the suffix: .toml, .ode (XPPAUT) or .xml (SBML)."""
+        from .formats import save_model
+
+        save_model(self, path)
 
     def at(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> "Model":
         """A copy with other parameter values. It shares the compiled code."""
@@ -126,7 +160,8 @@ class Model:
 
     def expression(self, definition: Any, where: str = "the expression") -> sp.Expr:
         """Text or SymPy as an expression in this model's symbols, with its terms written out."""
-        return Scope([*self.states, *self.parameters], self.terms, self.symbols.values()).read(definition, where)
+        with build.reading():
+            return Scope([*self.states, *self.parameters], self.terms, self.symbols.values()).read(definition, where)
 
     def require_autonomous(self, analysis: str) -> None:
         """Refuse ``analysis`` if the equations depend on time."""
@@ -153,6 +188,9 @@ class Model:
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError("A Model is read-only. model.at(...) and model.starting_from(...) return changed copies.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
 
     def _identity(self) -> tuple[Any, ...]:
         parameters = frozenset(self.parameters.items())

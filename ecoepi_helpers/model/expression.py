@@ -1,7 +1,7 @@
 """Read an expression as people type it. A small grammar, so that text can never run as code."""
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import sympy as sp
@@ -12,20 +12,29 @@ from .values import ModelError
 MAX_LENGTH = 100_000
 
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?)"
-    rf"|(?P<name>{names.NAME.pattern})|(?P<raised>⁻?[{names.SUPERSCRIPTS}]+)"
-    r"|(?P<skip>[\s\u200b\ufeff]+|#[^\n]*)|(?P<sign>\*\*|[<>=!]=|&&|\|\||.)",
-    re.DOTALL,
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?)"
+    rf"|(?P<name>\\?{names.NAME.pattern}(?:(?<=_)\{{\w+\}})?)|(?P<raised>⁻?[{names.SUPERSCRIPTS}]+)"
+    r"|(?P<comment>#[^\n]*|(?:^|(?<=;))[ \t]*%[^\n]*)|(?P<newline>\n)|(?P<skip>(?:[^\S\n]|[\u200b\ufeff])+)"
+    r"|(?P<sign>\*\*|[<>=!]=|&&|\|\||.)",
+    re.MULTILINE,
 )
 _SAME = {
     **dict.fromkeys("−–—‐‑", "-"),
     **dict.fromkeys("×·⋅∙∗", "*"),
     **dict.fromkeys("÷∕⁄", "/"),
+    **dict.fromkeys("′’´", "'"),
     **{"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&": "and", "&&": "and", "|": "or", "||": "or"},
 }
 _PLAIN_DIGITS = str.maketrans("⁻" + names.SUPERSCRIPTS, "-0123456789")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
 _COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+_HINTS = {
+    ",": ". Write numbers with a decimal point and no commas",
+    "=": ". Put each definition on its own line, and compare with ==",
+    "or": ". Write |x| as abs(x)",
+    "%": ". Write a percentage as a fraction, and a remainder as mod(a, b)",
+    "'": ". A derivative can stand only on the left of an equation",
+}
 KEYWORDS = ("if", "else", "and", "or", "not")
 
 
@@ -35,50 +44,99 @@ class Token(NamedTuple):
     position: int
 
 
-def _tokens(text: str) -> list[Token]:
+def tokens(text: str, *, layout: bool = False) -> list[Token]:
+    """The words and signs of ``text``; with ``layout``, its comments and line ends too."""
     found = []
     for match in _TOKEN.finditer(text):
         kind, word = str(match.lastgroup), match.group()
-        if kind != "skip":
+        if kind == "name":
+            word = re.sub(r"[\\{}]", "", word)  # \beta_{1}
+        if kind != "skip" and (layout or kind not in ("comment", "newline")):
             found.append(Token("sign" if word in KEYWORDS else kind, _SAME.get(word, word), match.start()))
-    return [*found, Token("end", "", len(text))]
+    return found
 
 
-def read_expression(
-    text: str,
-    known: Collection[str],
-    value_of: Callable[[str], sp.Expr],
-    where: str,
-    functions: Mapping[str, Callable[..., sp.Expr]] | None = None,
-) -> sp.Expr:
+class Source(NamedTuple):
+    """A text, and what errors call it. With ``lines`` they give a line and a column, and else a position."""
+
+    text: str
+    where: str
+    lines: bool = False
+
+    def place(self, token: Token) -> str:
+        if not self.lines:
+            return f"position {token.position + 1}"
+        before = self.text[: token.position].split("\n")
+        return f"line {len(before)}, column {len(before[-1]) + 1}"
+
+    def fail(self, problem: str, token: Token) -> NoReturn:
+        at = token.position
+        before, after = self.text[max(0, at - 40) : at].split("\n")[-1], self.text[at : at + 40].split("\n")[0]
+        excerpt = "".join(c if c.isprintable() else " " for c in before + after)
+        stop = "" if problem.endswith(("?", ".")) else "."
+        raise ModelError(
+            f"In {self.where}, at {self.place(token)}: {problem}{stop}\n  {excerpt}\n  {' ' * len(before)}^"
+        )
+
+
+class Function:
+    """A user's own function. Its body is ``read(definition, symbols of the arguments)``, read at the first use."""
+
+    def __init__(self, name: str, arguments: Sequence[str], read: Callable[[Any, Any], Any], definition: Any) -> None:
+        if len(set(arguments)) < len(arguments):
+            raise ModelError(f"The function {name} has two arguments of one name. Rename one.")
+        self.name, self.symbols = name, {argument: sp.Dummy(real=True) for argument in arguments}
+        self._read, self._definition, self._begun, self._body = read, definition, False, None
+
+    def body(self) -> Any:
+        if self._body is None:
+            if self._begun:
+                raise ModelError(f"The function {self.name} is defined through itself. Break the circle.")
+            self._begun = True
+            self._body = self._read(self._definition, self.symbols)
+        return self._body
+
+    def __call__(self, *values: Any) -> Any:
+        if len(values) != (count := len(self.symbols)):
+            raise ModelError(f"{self.name} takes {count} argument{'s' * (count != 1)}, not {len(values)}")
+        if any(map(build.is_condition, values)):
+            raise ModelError(f"{self.name} takes numbers, not conditions")
+        return build.substitute(self.body(), dict(zip(self.symbols.values(), values, strict=True)))
+
+
+def read_expression(text: str, known: Collection[str], value_of: Callable[[str], sp.Expr], where: str) -> sp.Expr:
     """The SymPy form of ``text``, in which each name in ``known`` stands for ``value_of(name)``.
 
-    ``where`` names the text in errors, as in "the equation of S". ``functions`` are the user's own.
+    ``where`` names the text in errors, as in "the equation of S".
     """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"In {where}: the text is past the limit of {MAX_LENGTH:,} characters.")
-    reader = _Reader(text, known, value_of, where, functions or {})
-    result = reader.conditional()
-    if reader.next.kind != "end":
-        reader.fail(f"{reader.next.text!r} was not expected")
-    if build.is_condition(result):
-        reader.fail("This is a condition, not a number. Write pieces as: a if x < 1 else b", reader.tokens[0])
-    return result
+    source = Source(text, where, lines="\n" in text.strip())
+    return Reader(source, [*tokens(text), Token("end", "", len(text))], known, value_of).expression()
 
 
-class _Reader:
-    """Recursive descent, one method for each level of precedence, loosest first."""
+class Reader:
+    """Recursive descent, one method for each level of precedence, loosest first. ``states`` may be written S(t)."""
 
     def __init__(
         self,
-        text: str,
+        source: Source,
+        words: Sequence[Token],
         known: Collection[str],
         value_of: Callable[[str], sp.Expr],
-        where: str,
-        functions: Mapping[str, Callable[..., sp.Expr]],
+        functions: Mapping[str, Function] | None = None,
+        states: Collection[str] = (),
     ) -> None:
-        self.text, self.known, self.value_of, self.where, self.functions = text, known, value_of, where, functions
-        self.tokens, self.index, self.depth = _tokens(text), 0, 0
+        self.source, self.tokens, self.known, self.value_of = source, words, known, value_of
+        self.functions, self.states, self.index, self.depth = functions or {}, states, 0, 0
+
+    def expression(self) -> sp.Expr:
+        result = self.conditional()
+        if self.next.kind != "end":
+            self.unexpected()
+        if build.is_condition(result):
+            self.fail("This is a condition, not a number. Write pieces as: a if x < 1 else b", self.tokens[0])
+        return result
 
     @property
     def next(self) -> Token:
@@ -92,18 +150,21 @@ class _Reader:
         return token
 
     def fail(self, problem: str, token: Token | None = None) -> NoReturn:
-        at = (token or self.next).position
-        left = max(0, at - 40)
-        excerpt = "".join(c if c.isprintable() else " " for c in self.text[left : at + 40])
-        stop = "" if problem.endswith("?") else "."
-        raise ModelError(f"In {self.where}, at position {at + 1}: {problem}{stop}\n  {excerpt}\n  {' ' * (at - left)}^")
+        self.source.fail(problem, token or self.next)
 
-    def apply(self, name: str, token: Token, *arguments: Any) -> Any:
+    def unexpected(self) -> NoReturn:
+        word = self.next.text
+        self.fail(f"{word!r} was not expected{_HINTS.get(word, '')}" if word else "The expression ends too early")
+
+    def located(self, token: Token, step: Callable[..., Any], *arguments: Any) -> Any:
         try:
-            return build.apply(name, arguments)
+            return step(*arguments)
         except ModelError as error:
             problem = str(error)
         self.fail(problem, token)
+
+    def apply(self, name: str, token: Token, *arguments: Any) -> Any:
+        return self.located(token, build.apply, name, arguments)
 
     def nested(self, rule: Callable[[], Any]) -> Any:
         self.depth += 1
@@ -141,19 +202,22 @@ class _Reader:
 
     def sum(self) -> Any:
         first, parts = self.next, [self.product()]
-        while token := self.take("+", "-"):
-            parts.append(self.product() if token.text == "+" else self.apply("neg", token, self.product()))
+        while self.next.text in ("+", "-"):
+            parts.append(self.product())
         return self.apply("+", first, *parts) if parts[1:] else parts[0]
 
     def product(self) -> Any:
-        first, parts = self.next, [self.signed()]
+        first, sign = self.next, self.take("+", "-")
+        parts = [sp.S.NegativeOne] * bool(sign and sign.text == "-") + [self.signed()]
         while token := self.take("*", "/"):
             parts.append(
                 self.signed() if token.text == "*" else self.apply("^", token, self.signed(), sp.S.NegativeOne)
             )
         if self.next.kind in ("name", "number") or self.next.text in _BRACKETS:
             before = self.tokens[self.index - 1].text
-            self.fail(f"An operator is missing. Did you mean {before}*{self.next.text}?")
+            if before in self.known and [token.text for token in self.tokens[self.index :][:3]] == ["(", "t", "-"]:
+                self.fail(f"Delays are not supported. If this is a product, write {before}*(t - ...)")
+            self.fail(f"An operator is missing. Did you mean {before:.40}*{self.next.text:.40}?")
         return self.apply("*", first, *parts) if parts[1:] else parts[0]
 
     def signed(self) -> Any:
@@ -168,11 +232,10 @@ class _Reader:
         return base
 
     def number(self, token: Token) -> sp.Expr:
-        try:
-            return build.literal(token.text.replace("−", "-"))
-        except ModelError as error:
-            problem = str(error)
-        self.fail(problem, token)
+        digits, letter, power = re.split("([eE]|$)", token.text, maxsplit=1)
+        if power.isdigit() and names.find(letter + power, self.known):
+            self.fail(f"Did you mean {digits}*{letter}{power}, or the number {digits}e+{power}?", token)
+        return self.located(token, build.literal, re.sub("[−–]", "-", token.text))
 
     def atom(self) -> Any:
         token = self.next
@@ -183,20 +246,23 @@ class _Reader:
             self.close(token)
             return inside
         if token.kind not in ("number", "name"):
-            self.fail("The expression ends too early" if token.kind == "end" else f"{token.text!r} was not expected")
+            self.unexpected()
         self.index += 1
         return self.number(token) if token.kind == "number" else self.name(token)
 
     def close(self, opening: Token) -> None:
         if not self.take(_BRACKETS[opening.text]):
             found = "the end" if self.next.kind == "end" else repr(self.next.text)
-            self.fail(f"The bracket at position {opening.position + 1} is still open at {found}")
+            self.fail(f"The bracket at {self.source.place(opening)} is still open at {found}")
 
     def name(self, token: Token) -> Any:
         known = names.find(token.text, self.known)
         if self.next.text == "(":
             if own := names.find(token.text, self.functions):
-                return self.functions[own](*self.arguments())
+                self.functions[own].body()  # a fault in it has its own position
+                return self.located(token, self.functions[own], *self.arguments())
+            if known in self.states and [word.text for word in self.tokens[self.index :][:3]] == ["(", "t", ")"]:
+                self.index += 3
             if not known and token.text.lower() in build.FUNCTIONS:
                 return self.apply(token.text.lower(), token, *self.arguments())
         if known:

@@ -34,16 +34,13 @@ class Scope:
         if isinstance(definition, str):
             return read_expression(definition, self.symbols, value_of, where)
         if isinstance(definition, numbers.Real) and not isinstance(definition, sp.Expr):
-            return build.literal(repr(number(definition, where.capitalize())))
+            return build.literal(repr(number(definition, where[:1].upper() + where[1:])))
         if not isinstance(definition, sp.Expr):
             raise ModelError(f"In {where}: give text or a SymPy expression, not {definition!r:.60}.")
         meanings = {s: self._known(s, where) for s in sorted(definition.free_symbols, key=str)}
         values = {s: value_of(name) for s, name in meanings.items()}
         try:
-            for call in definition.atoms(sp.Function, sp.Derivative, sp.Integral, sp.Sum):
-                if call.func not in SUPPORTED:
-                    raise ModelError(f"{call.func.__name__} is not supported. Use {', '.join(build.FUNCTIONS)}")
-            return build.within_limits(definition.xreplace(values))
+            return build.substitute(definition, values)
         except ModelError as error:
             raise ModelError(f"In {where}: {error}.") from None
 
@@ -53,7 +50,7 @@ class Scope:
         except ModelError as error:
             raise ModelError(f"In {where}: {error} A parameter needs a value.") from None
 
-    def value_of(self, name: str) -> sp.Expr:
+    def value_of(self, name: str, where: str = "") -> sp.Expr:
         """The symbol of a state or parameter, or a term written out."""
         if name not in self._terms:
             return self.symbols[name]
@@ -64,9 +61,15 @@ class Scope:
             if len(self._pending) >= build.MAX_DEPTH:
                 raise ModelError(f"Terms are defined through one another past the limit of {build.MAX_DEPTH} levels.")
             self._pending.append(name)
-            self._expanded[name] = self.read(self._terms[name], f"the term {name}")
+            self._expanded[name] = self.read(self._terms[name], where or f"the term {name}")
             self._pending.pop()
         return self._expanded[name]
 
 
-SUPPORTED = {function for function, _, _ in build.FUNCTIONS.values()} | {sp.Piecewise, sp.Heaviside}
+def evaluate_starts(
+    starts: Mapping[str, sp.Expr], parameters: Mapping[str, Any], terms: Mapping[str, Any]
+) -> dict[str, float]:
+    """The value of each start, which may be given through parameters, terms and other starts, at time zero."""
+    constants = {name: sp.Float(number(value, f"The parameter {name}")) for name, value in parameters.items()}
+    scope = Scope((), {TIME: 0, **constants, **terms, **starts})
+    return {name: float(scope.value_of(name, f"the start of {name}")) for name in starts}

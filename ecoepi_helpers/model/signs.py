@@ -1,0 +1,51 @@
+"""Work out whether a model's states are populations, which cannot become negative."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import sympy as sp
+
+from .patience import TooSlow, time_limit
+
+SECONDS = 3
+
+
+def stays_nonnegative(rates: Mapping[sp.Symbol, sp.Expr], parameters: Mapping[sp.Symbol, float]) -> bool:
+    """Whether it can be proved that no state falls while it is zero and the others are not negative.
+
+    This is quasi-positivity, at the given parameter values; a parameter that is zero may be any positive number.
+    False means only that no proof was found.
+    """
+    values = {symbol: sp.Float(value) for symbol, value in parameters.items() if value}
+    values |= {symbol: sp.Integer(v) for symbol, v in parameters.items() if v and abs(v) < 20 and v == int(v)}
+    try:
+        with time_limit(SECONDS):
+            return all(_points_inward(rate, state, values) for state, rate in rates.items())
+    except (TooSlow, TypeError, ValueError, ArithmeticError, NotImplementedError, RecursionError, sp.PoleError):
+        return False
+
+
+def _points_inward(rate: sp.Expr, state: sp.Symbol, values: Mapping[sp.Symbol, sp.Expr]) -> bool:
+    positive = {symbol: sp.Dummy(positive=True) for symbol in rate.free_symbols | {state}}
+    bounded = _any_value(rate).xreplace(positive | dict(values))
+    edge = bounded.xreplace({positive[state]: sp.S.Zero})
+    if edge.has(sp.nan, sp.zoo):
+        edge = sp.limit(bounded, positive[state], 0)
+    if edge.is_nonnegative:
+        return True
+    above, below = edge.as_numer_denom()
+    return bool((sp.expand(above) / below).is_nonnegative)
+
+
+def _any_value(e: Any) -> sp.Expr:
+    """``e`` with each switch and each wave replaced by an unknown weighted mean of its extreme values."""
+    if isinstance(e, sp.Piecewise):
+        extremes = [_any_value(value) for value, _ in e.args]
+    elif isinstance(e, sp.sin | sp.cos | sp.sign):
+        extremes = [-1, 1]
+    elif isinstance(e, sp.Heaviside):
+        extremes = [0, 1]
+    else:
+        return e.func(*map(_any_value, e.args)) if e.args else e
+    weights = [sp.Dummy(positive=True) for _ in extremes]
+    return sum(weight * value for weight, value in zip(weights, extremes, strict=True)) / sum(weights)

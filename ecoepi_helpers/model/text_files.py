@@ -1,0 +1,81 @@
+"""Read text in the encodings that people's programs save, and write files that are never left half written."""
+
+import codecs
+import os
+import re
+import shutil
+import uuid
+from pathlib import Path
+from typing import Any
+
+from .values import ModelError
+
+MAX_BYTES = 5_000_000
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",  # begins with UTF-16's mark, so it comes first
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+
+
+def as_path(path: Any) -> Path:
+    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
+        raise ModelError(f"Give the path of a file, not {path!r:.60}.")
+    return Path(os.path.expanduser(path))
+
+
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    """The text of a file of up to 5 MB, with plain line ends and no byte-order mark.
+
+    Without ``encoding``: the one that a byte-order mark or an XML declaration names, else UTF-16 where the bytes show
+    it, else UTF-8, else the Western Windows code page.
+    """
+    file = as_path(path)
+    try:
+        with file.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ModelError(f"Cannot read {file}: {error.strerror}. Check the path.") from None
+    if len(data) > MAX_BYTES:
+        raise ModelError(f"{file.name} is past the limit of {MAX_BYTES // 10**6} MB.")
+    for candidate in [encoding] if encoding else _encodings(data):
+        try:
+            text = data.decode(candidate)
+        except (UnicodeError, LookupError):
+            continue
+        if "\0" not in text:
+            return re.sub("\r\r?\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+    raise ModelError(f"{file.name} is not {encoding or 'plain'} text. Save it as text in UTF-8.")
+
+
+def _encodings(data: bytes) -> list[str]:
+    for mark, encoding in _MARKS.items():
+        if data.startswith(mark):
+            return [encoding]
+    if data.count(0) > len(data) / 8:
+        return ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", data[:200], re.IGNORECASE)
+    return ["utf-8", *([declared[1].decode()] if declared else []), "cp1252", "latin-1"]
+
+
+def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
+    """Write ``data`` beside ``path`` and then rename it, so that ``path`` holds the old content or the new."""
+    file = Path(os.path.realpath(as_path(path)))
+    draft = file.with_name(f".{uuid.uuid4().hex}.tmp")
+    try:
+        try:
+            with draft.open("xb") as stream:
+                stream.write(data)
+                stream.flush()
+                os.fsync(stream.fileno())
+            if file.exists():
+                shutil.copymode(file, draft)
+            os.replace(draft, file)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise ModelError(
+            f"Cannot write {path}: {error.strerror}. Choose a file in a folder you can write to."
+        ) from None

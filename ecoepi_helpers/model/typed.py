@@ -1,0 +1,175 @@
+"""Read a whole model as people type it: equations, values, starts, named terms and functions, in any order."""
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from . import names
+from .expression import MAX_LENGTH, Function, Reader, Source, Token, tokens
+from .scope import TIME, Scope, evaluate_starts
+from .values import ModelError
+
+# The left side of a line, with a space between its tokens.
+_NAME = names.NAME.pattern
+_FORMS = [
+    ("rate", re.compile(rf"d ?(?P<name>{_NAME})(?: \( t \))? / d ?(?P<time>{_NAME})")),
+    ("rate", re.compile(rf"d / d ?(?P<time>{_NAME}) (?:\( )?(?P<name>{_NAME})(?: \))?")),
+    ("rate", re.compile(rf"(?P<name>{_NAME}) ['\u0307](?: \( t \))?")),
+    ("start", re.compile(rf"(?P<name>{_NAME}) \( 0(?:\.0*)? \)")),
+    ("function", re.compile(rf"(?P<name>{_NAME}) \( (?P<arguments>{_NAME}(?: , {_NAME})*) \)")),
+    ("value", re.compile(rf"(?P<name>{_NAME})")),
+]
+_REFUSED = {
+    r"' '|″|^d (\^ 2|²)": "Second derivatives are not supported. Write two equations: x' = v and v' = ...",
+    r"[(\[] \w+ \+ 1 [)\]]$": "Maps (difference equations) are not supported. Write a differential equation",
+    "∂": "Partial differential equations are not supported. Write an ordinary one as dS/dt = ...",
+}
+_JOINS = {"+", "-", "*", "/", "^", "=", "if", "else", "and", "or"}
+
+
+class Line(NamedTuple):
+    kind: str
+    name: str
+    arguments: list[str]  # a function's, or the name of time in dS/dt
+    first: Token
+    right: list[Token]
+    comment: str
+
+
+def read_block(text: str, parameters: Mapping[str, Any], terms: Mapping[str, Any]) -> dict[str, Any]:
+    """``Model``'s arguments from ``text``. ``parameters`` and ``terms`` add to those in the text, or replace them."""
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"The text is past the limit of {MAX_LENGTH:,} characters.")
+    source = Source(re.sub("\r\n?", "\n", text), "the model", lines=True)
+    lines: dict[tuple[bool, str], Line] = {}
+    infected: list[str] = []
+    for statement, comment in _statements(source):
+        if [token.text for token in statement[:2]] == ["infected", ":"]:
+            infected += [token.text for token in statement[2:] if token.kind == "name"]
+            continue
+        line = _line(source, statement, comment)
+        if (earlier := lines.setdefault((line.kind == "start", names.spelled(line.name)), line)) is not line:
+            start = f". Write a start as {line.name}(0) = ..." if {line.kind, earlier.kind} == {"rate", "value"} else ""
+            source.fail(f"{line.name} is defined twice, first at {source.place(earlier.first)}{start}", line.first)
+    rates, starts, own, values = (
+        {line.name: line for line in lines.values() if line.kind == kind}
+        for kind in ("rate", "start", "function", "value")
+    )
+    if not rates:
+        raise ModelError("The model has no equations. Write each as dS/dt = ... or S' = ...")
+    given = {names.find(name, values) or name: value for name, value in parameters.items()}
+    symbols = Scope([*rates, *values, *given, *terms], {}).symbols
+    clock = _clock(source, list(rates.values()), symbols)
+    if TIME in {*rates, *values, *given} and any(line.arguments for line in rates.values()):
+        line = (rates | values).get(TIME) or next(iter(rates.values()))
+        source.fail("t is time and takes no value. Give the length of a run as t_end, or rename t", line.first)
+    functions: dict[str, Function] = {}
+
+    def read(line: Line, local: Mapping[str, sp.Expr] = {}) -> sp.Expr:
+        known = {**symbols, **clock, **local}
+        return Reader(source, line.right, known, known.__getitem__, functions, rates).expression()
+
+    functions |= {name: Function(name, line.arguments, read, line) for name, line in own.items()}
+    equations = {name: read(line) for name, line in rates.items()}
+    defined = {name: read(line) for name, line in values.items()} | dict(terms)
+    bodies = [function.body() for function in functions.values()]
+    constants = {name: float(value) for name, value in defined.items() if name in values and value.is_number} | given
+    named = {name: value for name, value in defined.items() if name not in constants}
+    initial = {}
+    for name, line in starts.items():
+        if not (state := names.find(name, rates)):
+            source.fail(f"{name} has a start but no equation. Add d{name}/dt = ...", line.first)
+        initial[state] = read(line)
+    used = {s.name for e in (*equations.values(), *named.values(), *bodies) for s in getattr(e, "free_symbols", ())}
+    for state in rates:  # S0 = 100 is the start of S, unless the equations use S0
+        name = names.find(f"{state}_0", values)
+        if name and name not in used and state not in initial:
+            initial[state] = symbols[name]
+    initial = evaluate_starts(initial, constants, named)
+    for state in rates:
+        if (name := names.find(f"{state}_0", constants)) and name not in used:
+            del constants[name]
+    comments = {name: line.comment for name, line in (rates | values).items() if line.comment}
+    return {
+        "equations": equations,
+        "parameters": constants,
+        "initial": initial,
+        "terms": named,
+        "descriptions": {name: text for name, text in comments.items() if name in {*rates, *constants, *named}},
+        "infected": infected,
+    }
+
+
+def _statements(source: Source) -> Iterator[tuple[list[Token], str]]:
+    """The tokens of each statement, and the comment after it if it is alone on its line.
+
+    A statement goes on over a line's end inside brackets, and where an operator ends one line or begins the next.
+    """
+    rows: list[list[Token]] = [[]]
+    comments: dict[int, str] = {}
+    for token in tokens(source.text, layout=True):
+        if token.kind == "newline":
+            rows.append([])
+        elif token.kind == "comment":
+            comments[len(rows) - 1] = token.text.lstrip("#%; \t").strip()
+        else:
+            rows[-1].append(token)
+    current: list[Token] = []
+    depth, comment = 0, ""
+    for index, row in enumerate(rows):
+        if not row:
+            continue
+        goes_on = current and (depth > 0 or current[-1].text in _JOINS or row[0].text in _JOINS)
+        if current and (not goes_on or (row[0].kind == "name" and any(token.text == "=" for token in row))):
+            yield current, comment
+            current, depth, comment = [], 0, ""
+        if sum(token.text == "=" for token in row) < 2:
+            comment = comment or comments.get(index, "")
+        for token in row[:-1] if row[-1].text == "." else row:
+            depth += (token.text in ("(", "[", "{")) - (token.text in (")", "]", "}"))
+            if token.text not in (",", ";") or depth > 0 or (current[1:] and current[1].text == ":"):
+                current.append(token)
+            elif current:
+                yield current, comment
+                current, comment = [], ""
+    if current:
+        yield current, comment
+
+
+def _line(source: Source, statement: list[Token], comment: str) -> Line:
+    first = statement[0]
+    split = next((index for index, token in enumerate(statement) if token.text == "="), 0)
+    left = " ".join(token.text for token in statement[:split])
+    if left and (parts := unicodedata.normalize("NFD", left[0]))[1:] == "\u0307":  # a dot over the letter
+        left = f"{parts[0]}{left[1:].split(' ')[0]} '"
+    for kind, form in _FORMS:
+        if match := form.fullmatch(left):
+            found = match.groupdict()
+            arguments = (found.get("arguments") or found.get("time") or "").replace(",", " ").split()
+            end = Token("end", "", statement[-1].position + len(statement[-1].text))
+            return Line(kind, found["name"], arguments, first, [*statement[split + 1 :], end], comment)
+    for pattern, problem in _REFUSED.items():
+        if re.search(pattern, left):
+            source.fail(problem, first)
+    if first.kind == "number" and source.text[: first.position].endswith(","):
+        source.fail("Write numbers with a decimal point and no commas, as in 0.5 and 1000", first)
+    source.fail(
+        "This is no definition. Write dS/dt = ..., r = 1, S(0) = 5 or f(x) = ..., and # before a comment", first
+    )
+
+
+def _clock(source: Source, rates: list[Line], symbols: Mapping[str, sp.Symbol]) -> dict[str, sp.Symbol]:
+    """The name that stands for time, if the equations are written as dS/dtau."""
+    timed = [line for line in rates if line.arguments]
+    for line in timed:
+        if line.arguments != timed[0].arguments:
+            source.fail(f"The derivatives are by both {timed[0].arguments[0]} and {line.arguments[0]}", line.first)
+    if not timed or timed[0].arguments == [TIME]:
+        return {}
+    name = timed[0].arguments[0]
+    if names.find(name, symbols):
+        source.fail(f"{name} cannot be both time and a name in the model. Write d{timed[0].name}/dt", timed[0].first)
+    return {name: symbols[TIME]}
