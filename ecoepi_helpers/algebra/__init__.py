@@ -1,3 +1,6 @@
-"""algebra."""
+"""Equilibria, stability conditions and thresholds. docs/algebra.md describes the methods."""
 
-__all__: list[str] = []
+from .conditions import Condition, check
+from .equilibrium import Equilibria, Equilibrium, equilibria
+
+__all__ = ["Condition", "Equilibria", "Equilibrium", "check", "equilibria"]

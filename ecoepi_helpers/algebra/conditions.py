@@ -1,0 +1,180 @@
+"""``Condition`` and ``check``: inequalities, and by how much they hold at a model's values."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from ..engine import Field, compile_function, field
+from ..model import Frozen, Model, ModelError, latex
+from .equilibrium import Equilibria, equilibria
+from .shown import Table, digits, point
+
+TIE = 1e-12  # sides this close, relative to their terms, are equal
+
+
+@dataclass(frozen=True)
+class Condition:
+    """An inequality in parameters and states, or several joined by And and Or, as SymPy or text.
+
+    With ``at=("S", "I")`` the states are those of each equilibrium at which exactly S and I are present;
+    ``at=()`` is the origin. Without it they are those of the model's start.
+    """
+
+    label: str
+    relation: Any
+    at: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.relation, bool | np.bool_):
+            object.__setattr__(self, "relation", sp.true if self.relation else sp.false)
+        if not isinstance(self.relation, str | Boolean) or isinstance(self.relation, sp.Symbol):
+            raise ModelError(
+                f"The condition {self.label} must be an inequality such as r > d, not {self.relation!s:.60}."
+            )
+        if self.at is not None:
+            names = [self.at] if isinstance(self.at, str | sp.Symbol) else self.at
+            object.__setattr__(self, "at", tuple(map(str, names)))
+
+    def _repr_latex_(self) -> str | None:
+        return None if isinstance(self.relation, str) else rf"$\displaystyle {latex(self.relation)}$"
+
+
+class Verdict(NamedTuple):
+    """``margin`` is the greater side less the smaller, as the condition has them: positive where it holds."""
+
+    condition: str
+    holds: bool | None
+    margin: float
+    note: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checks(Table, Sequence[Verdict]):
+    """A ``Verdict`` for each condition, and for each equilibrium that it applies to."""
+
+    model: Model
+    conditions: tuple[Condition, ...]
+    verdicts: tuple[Verdict, ...]
+    note: str = ""
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.verdicts[index]
+
+    def __len__(self) -> int:
+        return len(self.verdicts)
+
+    def to_frame(self) -> pd.DataFrame:
+        frame = pd.DataFrame(self.verdicts, columns=list(Verdict._fields))
+        return frame.assign(holds=pd.Series([verdict.holds for verdict in self], dtype=object))
+
+    def _rows(self) -> Iterator[Sequence[str]]:
+        yield Verdict._fields
+        for label, holds, margin, note in self:
+            yield (
+                label,
+                {True: "yes", False: "no", None: "–"}[holds],
+                "" if math.isnan(margin) else digits(margin, 4),
+                note,
+            )
+
+
+def check(model: Model, conditions: Any, found: Equilibria | None = None) -> Checks:
+    """Whether each condition holds at the model's values, and its margin.
+
+    ``conditions`` is a ``Condition``, a list of them, or a dictionary from labels to inequalities. The margin of And is
+    the least of its parts, and of Or the greatest. ``holds`` is None where the equilibrium does not exist or a side has
+    no real value. ``found`` saves computing ``equilibria(model)`` again.
+    """
+    listed, verdicts = _listed(conditions), []
+    values = [*model.parameters.values()]
+    for condition in listed:
+        relation, sides = _compiled(_Reader(field(model), model.terms, model), condition.relation, condition.label)
+        places = [(model.initial, "at the start" * any(relation.has(model.symbols[s]) for s in model.states))]
+        if condition.at is not None:
+            found = equilibria(model) if found is None else found
+            there = found.on(*condition.at)
+            places = [(e.state, f"at {point(e.state)}" * (len(there) > 1)) for e in there]
+            if not there:
+                names = f"only {', '.join(condition.at)}" if condition.at else "nothing"
+                verdicts.append(Verdict(condition.label, None, math.nan, f"no equilibrium with {names} present"))
+        for state, note in places:
+            holds, margin = _judge(relation, iter(sides([*state.values(), *values]).tolist()))
+            if holds is None:
+                note = f"no real value {note or 'at these parameters'}"
+            verdicts.append(Verdict(condition.label, holds, margin, note))
+    return Checks(model, listed, tuple(verdicts))
+
+
+def _listed(conditions: Any) -> tuple[Condition, ...]:
+    if isinstance(conditions, Mapping):
+        return tuple(Condition(str(label), relation) for label, relation in conditions.items())
+    many = isinstance(conditions, Iterable) and not isinstance(conditions, str)
+    return tuple(
+        c if isinstance(c, Condition) else Condition(str(c), c) for c in (conditions if many else [conditions])
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    """A model, equal to every other with the same symbols and terms."""
+
+    field: Field
+    terms: Frozen[sp.Expr]
+    model: Model
+
+    def __eq__(self, other: Any) -> bool:
+        return self.field is other.field and self.terms == other.terms
+
+    def __hash__(self) -> int:
+        return id(self.field)
+
+
+@functools.lru_cache(maxsize=1024)
+def _compiled(reader: _Reader, given: Any, label: str) -> tuple[Boolean, Callable[..., np.ndarray]]:
+    """The relation, and a function that gives the margin and the size of each comparison in it."""
+    model, where = reader.model, f"the condition {label}"
+    relation = given
+    if isinstance(given, str):
+        switch = model.expression(f"1 if ({given}\n) else 0", where)
+        relation = switch.args[0].cond if isinstance(switch, sp.Piecewise) else sp.true if switch else sp.false
+    relation = relation.to_nnf(simplify=False)
+    outputs = []
+    for part in _comparisons(relation):
+        left, right = (model.expression(side, where) for side in part.args)
+        if left.has(model.time) or right.has(model.time):
+            raise ModelError(f"In {where}: a condition cannot depend on time t.")
+        size = sp.Add(*(sp.Abs(t, evaluate=False) for side in (left, right) for t in sp.Add.make_args(side)))
+        outputs.append([right - left if part.rel_op in ("<", "<=") else left - right, size])
+    return relation, compile_function((*reader.field.states, *reader.field.parameters), outputs or [[0, 0]])
+
+
+def _comparisons(relation: Boolean) -> list[sp.Rel]:
+    if isinstance(relation, sp.Rel):
+        return [relation]
+    if isinstance(relation, sp.And | sp.Or) or relation in (sp.true, sp.false):
+        return [part for argument in relation.args for part in _comparisons(argument)]
+    raise ModelError(f"A condition is made of inequalities joined by And and Or, not of {relation!s:.60}.")
+
+
+def _judge(relation: Boolean, values: Iterator[list[float]]) -> tuple[bool | None, float]:
+    if isinstance(relation, sp.Rel):
+        margin, size = next(values)
+        if not math.isfinite(margin):
+            return None, math.nan
+        margin = 0.0 if abs(margin) <= TIE * size else margin
+        margin = {"==": 0.0 - abs(margin), "!=": abs(margin)}.get(relation.rel_op, margin)
+        return margin > 0 or (margin == 0 and relation.rel_op in ("<=", ">=", "==")), margin
+    if not relation.args:
+        return bool(relation), math.nan
+    parts = [_judge(part, values) for part in relation.args]
+    decisive = isinstance(relation, sp.Or)  # one true part settles Or, and one false part And
+    if all(holds is not decisive for holds, _ in parts) and any(holds is None for holds, _ in parts):
+        return None, math.nan
+    return (max if decisive else min)(part for part in parts if part[0] is not None)

@@ -1,0 +1,140 @@
+"""``equilibria``: every equilibrium of a model at its parameter values, with its stability."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..engine import field
+from ..model import Frozen, Model
+from . import stability
+from .balance import MAX_FACES, balance, faces
+from .lines import separate
+from .roots import MAX_ROOTS, SINGULAR, Search, distinct
+from .shown import Table, digits, point
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibrium:
+    """One equilibrium.
+
+    Attributes:
+        state: the value of each state. Absent ones are exactly zero.
+        eigenvalues: by descending real part; empty where there is no Jacobian.
+        stable: whether every eigenvalue has a negative real part. False where they decide nothing.
+        kind: stable or unstable node or focus, saddle, saddle-focus, non-hyperbolic, non-isolated or no Jacobian.
+        note: what is unusual about the point, if anything.
+    """
+
+    state: Frozen[float]
+    eigenvalues: np.ndarray
+    stable: bool
+    kind: str
+    note: str = ""
+
+    @property
+    def present(self) -> tuple[str, ...]:
+        """The names of the states that are not zero."""
+        return tuple(name for name, value in self.state.items() if value)
+
+    def __repr__(self) -> str:
+        return f"{self.kind} at {point(self.state)}" + (f". {self.note}" if self.note else "")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibria(Table, Sequence[Equilibrium]):
+    """A sequence of ``Equilibrium``. ``complete`` is False, and ``note`` says why, if the search met a limit."""
+
+    model: Model
+    items: tuple[Equilibrium, ...]
+    complete: bool = True
+    note: str = ""
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.items[index]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+    def on(self, *present: Any) -> tuple[Equilibrium, ...]:
+        """Those at which exactly these states are not zero."""
+        names = {self.model.state(name) for name in present}
+        return tuple(item for item in self if set(item.present) == names)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each: its states, then ``stable``, ``kind``, ``eigenvalues`` and ``note``."""
+        more = ["stable", "kind", "eigenvalues", "note"]
+        rows = [[*e.state.values(), e.stable, e.kind, tuple(e.eigenvalues.tolist()), e.note] for e in self]
+        return pd.DataFrame(rows, columns=[*self.model.states, *(c + "_" * (c in self.model.states) for c in more)])
+
+    def _rows(self) -> Iterator[list[str]]:
+        noted = any(item.note for item in self)
+        yield [*self.model.states, "kind", "eigenvalues", *["note"] * noted]
+        for item in self:
+            values = ", ".join(digits(v, 4) for v in item.eigenvalues)
+            yield [*map(digits, item.state.values()), item.kind, values, *[item.note] * noted]
+
+
+def equilibria(model: Model) -> Equilibria:
+    """Every non-negative equilibrium (every real one if ``nonnegative=False``), fewest states present first.
+
+    Newton's method runs on ``log(gains/losses)`` from many fixed starts on each face that can hold an equilibrium.
+    A line or surface of equilibria is given as one point on each face. docs/algebra.md has the method and its limits.
+    """
+    model.require_autonomous("Finding equilibria")
+    p, start = np.array([*model.parameters.values()]), np.array([*model.initial.values()])
+    search = Search(balance(field(model)), p)
+    supports, all_faces = faces(field(model), tuple(map(int, np.sign(p))))
+    with np.errstate(all="ignore"):
+        items, ended = _described(model, search, supports, start)
+    items.sort(key=lambda e: (len(e.present), [not v for v in e.state.values()], [*map(_rounded, e.state.values())]))
+    notes = [] if items else [f"No {'non-negative ' * model.nonnegative}equilibrium was found."]
+    if not all_faces:
+        notes.append(
+            f"The list may be incomplete: more than {MAX_FACES:,} sets of states could coexist, "
+            "and only the smallest and the largest were searched."
+        )
+    if not ended:
+        notes.append(
+            "The list may be incomplete: new equilibria were still turning up when the search stopped "
+            f"(it stops past {MAX_ROOTS} on one face)."
+        )
+    return Equilibria(model, tuple(items), all_faces and ended, " ".join(notes))
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.10g}")
+
+
+def _described(model: Model, search: Search, supports: np.ndarray, start: np.ndarray) -> tuple[list[Equilibrium], bool]:
+    roots, flat, ended = search.run(supports, start)
+    multiple, continua = separate(search, flat, start) if len(flat.x) else (flat, [])
+    roots = distinct(multiple.join(roots))
+    count, notes = len(roots.x), [""] * len(roots.x)
+    for points, chosen in continua:
+        roots = roots.join(points)
+        for free in (points.values < SINGULAR).sum(axis=1):
+            notes.append(f"On a {'line' if free == 1 else 'surface'} of equilibria; {chosen}.")
+    if not len(roots.x):
+        return [], ended
+    continuous, smooth = stability.smoothness(search, roots.x)
+    items = []
+    for index, (x, values) in enumerate(zip(roots.x, stability.spectra(search, roots), strict=True)):
+        note, values = notes[index], values if smooth[index] else values[:0]
+        if continua and not note and (search.imbalance(x + 1e-3 * (roots.x[count:] - x)) < 1e-13).any():
+            note = "At the end of a line of equilibria."
+        if not smooth[index]:
+            kind, note = "no Jacobian", f"{note} The rates have no Jacobian here, so there are no eigenvalues."
+        elif note:
+            kind = "non-isolated"
+            note += " It repels." if values[0].real > 0 else " No eigenvalue is positive."
+        elif (kind := stability.kind(values)) == "non-hyperbolic":
+            verdict = "another is positive, so it is unstable" if values[0].real > 0 else "they do not decide stability"
+            note = f"Non-hyperbolic: an eigenvalue has zero real part; {verdict}."
+        values.flags.writeable = False
+        if continuous[index]:
+            state = Frozen(zip(model.states, (x + 0.0).tolist(), strict=True))
+            items.append(Equilibrium(state, values, kind.startswith("stable"), kind, note.strip()))
+    return items, ended

@@ -1,0 +1,66 @@
+"""What the linearisation says of each root, and when it says nothing."""
+
+import functools
+
+import numpy as np
+
+from .roots import Roots, Search
+
+PROBES = 6
+
+
+@functools.cache
+def _directions(n: int) -> tuple[np.ndarray, np.ndarray]:
+    """Fixed irregular vectors and matrices, in opposite pairs."""
+    random = np.random.default_rng(1)
+    vectors, matrices = random.standard_normal((PROBES // 2, n)), random.standard_normal((PROBES // 2, n, n))
+    return np.concatenate([vectors, -vectors]), np.concatenate([matrices, -matrices])
+
+
+def smoothness(search: Search, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether the rates have a limit at each point, and whether their derivatives have.
+
+    A quantity has one if its distance from its value at the point shrinks as the point is approached from any side.
+    """
+    balance, (vectors, _) = search.balance, _directions(search.n)
+    off_face = (vectors if search.signed else np.exp(vectors))[:, None]
+    around = [
+        np.where(x != 0, x * (1 + relative * vectors[:, None]), absolute * off_face)
+        for relative, absolute in ((1e-9, 1e-20), (1e-12, 1e-40))
+    ]
+    rates, terms, slopes = balance.parts(np.concatenate([x[None], *around]).reshape(-1, search.n), search.p)
+
+    def settles(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        values, sizes = (a.reshape(1 + 2 * PROBES, len(x), -1) for a in (values, sizes))
+        far, near = np.abs(values[1:] - values[0]).reshape(2, PROBES, len(x), -1).max(axis=1)
+        return ((near <= 0.5 * far) | (near <= 1e-7 * sizes[-PROBES:].max(axis=0))).all(axis=1) & (near < np.inf).all(1)
+
+    continuous = settles(rates, np.abs(terms) @ balance.by_row) | balance.switches
+    return continuous, settles(balance.matrix(slopes), balance.matrix(np.abs(slopes)))
+
+
+def spectra(search: Search, roots: Roots) -> np.ndarray:
+    """The eigenvalues at each root, by descending real part. A part that rounding alone could explain is made zero."""
+    x, (_, matrices) = roots.x, _directions(search.n)
+    shift = np.array([0, 1, -1, 0, 0, 0, 0])[:, None, None] * roots.doubt[:, None] * roots.right[:, -1]
+    jacobians = search.balance.field.jacobian(x * np.exp(shift), search.p)
+    sizes = search.balance.matrix(np.abs(search.balance.parts(x, search.p)[2]))
+    jacobians[1:] += 1e-13 * sizes * matrices[:, None]
+    values = np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0)).astype(complex)
+    values = -np.sort(-values, axis=-1)
+    error = 2 * np.abs(values[1:].real - values[0].real).max(axis=0)
+    # Repeated real eigenvalues split into a pair under rounding.
+    wobble = np.abs(np.abs(values[1:].imag) - np.abs(values[0].imag)).max(axis=0)
+    real, imaginary = values[0].real, values[0].imag
+    floor = 2e-16 * np.abs(values[0]).max(axis=-1, keepdims=True) * (imaginary != 0)
+    real = np.where(np.abs(real) > error + floor, real, 0)
+    return real + 1j * np.where(np.abs(imaginary) > 0.5 * wobble, imaginary, 0)
+
+
+def kind(eigenvalues: np.ndarray) -> str:
+    real, turning = eigenvalues.real, eigenvalues.imag != 0
+    if (real == 0).any():
+        return "non-hyperbolic"
+    if real[0] > 0 > real[-1]:
+        return "saddle-focus" if turning.any() else "saddle"
+    return f"{'stable' if real[0] < 0 else 'unstable'} {'focus' if turning.any() else 'node'}"
