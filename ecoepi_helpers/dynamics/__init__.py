@@ -1,3 +1,25 @@
-"""dynamics."""
+"""Trajectories, attractors, Lyapunov exponents, orbit diagrams, maps and basins. docs/dynamics.md is the manual."""
 
-__all__: list[str] = []
+from .attractors import Attractor, classify
+from .coexistence import Basins, basins
+from .diagrams import OrbitDiagram, orbit_diagram
+from .exponents import Spectrum, lyapunov_spectra, lyapunov_spectrum
+from .maps import regime_map
+from .times import default_time
+from .trajectories import settled, simulate
+
+__all__ = [
+    "Attractor",
+    "Basins",
+    "OrbitDiagram",
+    "Spectrum",
+    "basins",
+    "classify",
+    "default_time",
+    "lyapunov_spectra",
+    "lyapunov_spectrum",
+    "orbit_diagram",
+    "regime_map",
+    "settled",
+    "simulate",
+]

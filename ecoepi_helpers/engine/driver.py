@@ -164,7 +164,7 @@ def observe(
     lane[at.due] = times[done] if done < len(times) else lane[at.stop]
     for i in range(n):
         left, right = lane[at.stages + i], lane[at.stages + 12 * n * (1 + k) + i]
-        if left * lane[at.watch + i] > 0 and right <= 0:
+        if left * lane[at.watch + i] > 0 and right * lane[at.watch + i] <= 0:
             x, row = summit(lane, at, n, i, h * left, h * right), maxima[int(lane[at.found])]
             write_point(lane, at, n, x, nonnegative, row)
             row[n], row[n + 1] = before + x * h, i
@@ -193,7 +193,7 @@ def drive(
                 if lane[at.alert] == 1:
                     wanted = lane[at.sampled] < len(times)
                     for i in range(n):
-                        wanted |= lane[at.watch + i] > 0
+                        wanted |= lane[at.watch + i] != 0
                     if wanted and not interpolated:
                         call(interpolate, work_at)
                         interpolated = True

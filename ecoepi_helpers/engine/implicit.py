@@ -87,7 +87,13 @@ def run(
                 orbit["status"] = BLOWN_UP if abs(old[culprit]) > 1e6 * orbit["scale"][culprit] else STUCK
                 break
             u, right = solver.y, field.rates(new, orbit["p"], solver.t)
-            _observe(system, solver, orbit, np.flatnonzero((left * orbit["watch"] > 0) & (right <= 0)), maxima)
+            _observe(
+                system,
+                solver,
+                orbit,
+                np.flatnonzero((left * orbit["watch"] > 0) & (right * orbit["watch"] <= 0)),
+                maxima,
+            )
             done, due = int(orbit["sampled"]), np.searchsorted(times, solver.t, side="right")
             for index in range(done, due):
                 samples[index] = system.states(solver.dense_output()(times[index]), lifted=False)
@@ -110,10 +116,11 @@ def run(
 
 
 def _observe(system: _System, solver: LSODA, orbit: np.void, peaking: np.ndarray, maxima: np.ndarray) -> None:
+    def depth(x: float, state: int) -> float:
+        return -orbit["watch"][state] * curve(solver.t - x * solver.step_size)[system.live[:state].sum()]
+
     for state in peaking:
-        curve, row, h = solver.dense_output(), int(system.live[:state].sum()), solver.step_size
-        x = minimize_scalar(
-            lambda x, f=curve, i=row, h=h: -f(solver.t - x * h)[i], bounds=(0, 1), options={"xatol": 1e-9}
-        ).x
-        maxima[int(orbit["found"])] = [*system.states(curve(solver.t - x * h), lifted=False), solver.t - x * h, state]
+        curve = solver.dense_output()
+        time = solver.t - solver.step_size * minimize_scalar(depth, bounds=(0, 1), args=(state,)).x
+        maxima[int(orbit["found"])] = [*system.states(curve(time), lifted=False), time, state]
         orbit["found"] += 1

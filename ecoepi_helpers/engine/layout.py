@@ -25,7 +25,7 @@ class Rows(NamedTuple):
     stiff: int
     rtol: int
     scale: int
-    watch: int  # 1 for each state whose maxima are wanted
+    watch: int  # 1 for each state whose maxima are wanted, -1 for minima
     low: int
     high: int
     area: int  # the integral over time

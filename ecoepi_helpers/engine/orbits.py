@@ -75,6 +75,7 @@ class Orbits:
         self.records = np.zeros(max(len(starts), len(parameters)), _record(len(model.states), len(model.parameters), 0))
         self["y"], self["p"], self["rtol"], self["scale"] = starts, parameters, rtol, scale_of(starts)
         self["under"] = np.inf
+        self.report: Callable[[float], object] = lambda share: None  # of the time, now and then during a long run
         self.reset()
 
     def __len__(self) -> int:
@@ -119,6 +120,11 @@ class Orbits:
     def failed(self) -> np.ndarray:
         return self["status"] >= BLOWN_UP
 
+    def give_up_on(self, unbounded: np.ndarray) -> None:
+        """Mark orbits as blown up although they are still finite."""
+        unbounded = unbounded & ~self.failed
+        self["status"][unbounded], self["culprit"][unbounded] = BLOWN_UP, np.abs(self["y"][unbounded]).argmax(axis=1)
+
     def stiffness(self, which: Any) -> np.ndarray:
         """The step size times the fastest rate. Stability keeps it below about 6, and accuracy well below that."""
         chosen = self.records[which]
@@ -128,7 +134,7 @@ class Orbits:
     def run(
         self, stop: Any, *, times: Any = (), capacity: int = 0, steps: Any = None, max_steps: float = MAX_STEPS
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Advance to the time ``stop``, or by ``steps`` steps, or until ``capacity`` maxima of watched states are found.
+        """Advance to the time ``stop``, or by ``steps`` steps, or until watched states have ``capacity`` maxima.
 
         Returns the states at the ascending ``times`` (orbit, time, state), and the maxima (orbit, maximum, column),
         of which ``self["found"]`` are filled: their columns are the states, the time, and which state peaks.
@@ -147,6 +153,7 @@ class Orbits:
         while len(going := np.flatnonzero((self["status"] == RUNNING) & (self["steps"] < limit))):
             self["pause"] = np.minimum(limit, self["steps"] + 300_000 // size)
             self._advance(going, times, samples, maxima, capacity)
+            self.report(float(np.mean(self["t"] / np.maximum(self["stop"], SMALLEST))))
             slow = going[(self["status"][going] == RUNNING) & (self["stiff"][going] == 0)]
             if steps is None and len(slow) and not self.sensitivities:
                 slow = slow[(self["stop"] - self["t"])[slow] > STIFF_STEPS * self["h"][slow]]
@@ -192,8 +199,8 @@ class Orbits:
             "Make its losses vanish with it, or make the model with nonnegative=False.",
             layout.STUCK: f"The step size collapses at {when}, where {place}. "
             "The equations are singular there: look for a denominator that reaches zero.",
-            layout.STEP_LIMIT: f"The run passed the step limit of {orbit['steps']:,.0f} steps at {when}. Shorten t_end or "
-            "raise max_steps; a solution that slides along the switch of a piecewise term needs that term smoothed.",
+            layout.STEP_LIMIT: f"The run passed the step limit of {orbit['steps']:,.0f} steps at {when}. "
+            "Shorten t_end or raise max_steps. If the solution slides along a piecewise term's switch, smooth that.",
         }[int(orbit["status"])]
 
 

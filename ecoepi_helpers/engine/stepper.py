@@ -196,7 +196,8 @@ class Stepper:
             code.store(code.max(new, code.load(at.high + i)), at.high + i)
             twice_mean = code.dot([(half * (1 / 3), first - last)], old + new)  # of the cubic through both ends
             code.store(code.dot([(half, twice_mean)], code.load(at.area + i)), at.area + i)
-            alert |= (first * code.load(at.watch + i) > 0) & (last <= 0)
+            watch = code.load(at.watch + i)
+            alert |= (first * watch > 0) & (last * watch <= 0)
             if self.field.populations:
                 alert |= (new < code.load(at.under + i)) | (new > code.load(at.over + i))
         for j in range(0 if self.sensitivities else self.k):

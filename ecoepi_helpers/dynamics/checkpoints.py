@@ -1,0 +1,63 @@
+"""Keep the finished blocks of a long grid in a folder, so that it can go on after a kill."""
+
+import hashlib
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+from ..model import ModelError
+from ..model.text_files import write_atomically
+from .datasets import description
+from .parallel import Grid
+
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    """``checkpoint.json`` says what is being computed. Each block is its SHA-256 and then its records, as bytes."""
+
+    def __init__(self, folder: str | os.PathLike[str], points: Grid, record: np.dtype, effort: float) -> None:
+        self.folder, self.record = Path(folder), record
+        model = description(points.model)
+        held = {key: {n: v for n, v in model[key].items() if n not in points.axes} for key in ("parameters", "initial")}
+        job = {
+            "equations": [*map(list, model["equations"].items()), model["nonnegative"]],
+            "parameter values": held["parameters"],
+            "start": held["initial"],
+            "grid": [[name, values.tolist()] for name, values in points.axes.items()],
+            "effort": effort,
+        }
+        self.job = json.dumps(job, sort_keys=True).encode()
+        manifest = self.folder / "checkpoint.json"
+        try:
+            if not manifest.exists():
+                self.folder.mkdir(parents=True, exist_ok=True)
+                write_atomically(manifest, json.dumps({"format_version": FORMAT_VERSION, **job}).encode())
+            stored = dict(json.loads(manifest.read_bytes()))
+        except (OSError, ValueError, TypeError) as error:
+            raise ModelError(f"The checkpoint in {folder} cannot be used: {error}. Give another folder.") from None
+        if stored.get("format_version") != FORMAT_VERSION:
+            raise ModelError(
+                f"{manifest} is not a checkpoint that this version can read. Upgrade, or give another folder."
+            )
+        if other := [key for key in job if stored.get(key) != job[key]]:
+            raise ModelError(
+                f"The checkpoint in {folder} is from another model or grid: it differs in its {' and '.join(other)}. "
+                "It is left as it is; give another folder."
+            )
+
+    def _path(self, block: range) -> Path:
+        return self.folder / f"points-{block.start}-{block.stop}.bin"
+
+    def _seal(self, block: range, data: bytes) -> bytes:
+        return hashlib.sha256(self.job + self._path(block).name.encode() + data).digest()
+
+    def read(self, block: range) -> np.ndarray | None:
+        """The block's outcomes, or None if they are missing or damaged."""
+        stored = self._path(block).read_bytes() if self._path(block).is_file() else b""
+        return np.frombuffer(stored[32:], self.record) if stored[:32] == self._seal(block, stored[32:]) else None
+
+    def write(self, block: range, outcomes: np.ndarray) -> None:
+        write_atomically(self._path(block), self._seal(block, outcomes.tobytes()) + outcomes.tobytes())

@@ -1,0 +1,130 @@
+"""``orbit_diagram``: the maxima of one state as one parameter varies."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..engine.layout import FULL
+from ..engine.orbits import RTOL
+from ..model import Frozen, Model
+from .exponents import estimate, read_only, warm_up
+from .parallel import Grid, spread
+from .returns import oscillating
+from .settle import carry_one_tangent
+from .times import time_unit, window
+from .trajectories import tolerance
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class OrbitDiagram:
+    """``maxima[i]`` are the maxima of ``state`` at ``values[i]``, in the order of time.
+
+    ``exponents`` and ``errors`` are the largest Lyapunov exponents, or None if they were not asked for.
+    ``failures`` gives the reason for each value whose run failed; such a value has one NaN for its maxima.
+    """
+
+    parameter: str
+    state: str
+    values: np.ndarray
+    maxima: tuple[np.ndarray, ...]
+    exponents: np.ndarray | None
+    errors: np.ndarray | None
+    failures: Mapping[float, str]
+    t_end: float
+    transient: float
+    rtol: float
+    model: Model
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each maximum."""
+        values = np.repeat(self.values, [len(found) for found in self.maxima])
+        return pd.DataFrame({self.parameter: values, self.state: np.concatenate(self.maxima)})
+
+    def __repr__(self) -> str:
+        span = f"{len(self.values):,} values of {self.parameter} from {self.values.min():g} to {self.values.max():g}"
+        failed = f"; {len(self.failures)} failed (see .failures)" if self.failures else ""
+        return f"Maxima of {self.state} at {span}, for t from {self.transient:g} to {self.t_end:g}{failed}"
+
+
+class _Point(NamedTuple):
+    maxima: np.ndarray
+    exponent: float
+    error: float
+    failure: str
+
+
+def _points(
+    points: Grid, state: int, t_end: float, transient: float, lyapunov: bool, rtol: float, block: range
+) -> list[_Point]:
+    orbits = points.orbits(block)
+    orbits["rtol"] = rtol
+    warm_up(orbits, transient, carry_one_tangent if lyapunov else lambda orbits: None)
+    orbits["watch"][:, state] = 1
+    owners, peaks, growth = [], [], []
+    for end in np.linspace(transient, t_end, 9 if lyapunov else 2)[1:]:
+        while True:
+            found = orbits.run(end, capacity=128)[1][..., state]
+            filled = np.arange(found.shape[1]) < orbits["found"][:, None]
+            owners.append(np.nonzero(filled)[0])
+            peaks.append(found[filled])
+            if not (orbits["status"] == FULL).any():
+                break
+        growth.append(orbits.growth)
+    owner = np.concatenate(owners)
+    each = np.split(
+        np.concatenate(peaks)[np.argsort(owner, kind="stable")], np.bincount(owner, minlength=len(block)).cumsum()
+    )
+    exponents, errors = estimate(np.array(growth)[..., 0], t_end - transient) if lyapunov else np.zeros((2, len(block)))
+    flat, ends, failed = oscillating(orbits)[:, state] < 1e-7, orbits.states[:, state, None], orbits.failed
+    return [
+        _Point(np.array([np.nan]), np.nan, np.nan, orbits.reason(i))
+        if failed[i]
+        else _Point(ends[i] if flat[i] or not len(each[i]) else each[i], exponents[i], errors[i], "")
+        for i in range(len(block))
+    ]
+
+
+def orbit_diagram(
+    model: Model,
+    parameter: Any,
+    values: Any,
+    state: Any = None,
+    t_end: float | None = None,
+    transient: float | None = None,
+    *,
+    lyapunov: bool = False,
+    rtol: float = RTOL,
+    executor: Any = None,
+    threads: int | None = None,
+) -> OrbitDiagram:
+    """The maxima of ``state`` (by default the last) after the transient, at each value of ``parameter``.
+
+    Every value starts from the model's start. By default 400 turns are discarded and 200 kept. Maxima are located on
+    the integrator's interpolant; where there is none, as at an equilibrium, the final value stands in. ``lyapunov``
+    adds the largest exponent. ``executor`` is a Dask client or any ``concurrent.futures`` executor.
+    """
+    parameter, state = model.parameter(parameter), model.states[-1] if state is None else model.state(state)
+    points, rtol = Grid.of(model, {parameter: values}, model.parameter), tolerance(rtol)
+    t_end, transient = window(t_end, transient, lambda: time_unit(model, points.probes()), (400, 200))
+    task = functools.partial(_points, points, model.states.index(state), t_end, transient, lyapunov, rtol)
+    done = dict(spread(task, blocks := points.blocks(256), "orbit diagram", executor, threads))
+    maxima, exponents, errors, failures = zip(*(point for block in blocks for point in done[block]), strict=True)
+    return OrbitDiagram(
+        parameter=parameter,
+        state=state,
+        values=points.axes[parameter],
+        maxima=tuple(map(read_only, maxima)),
+        exponents=read_only(exponents) if lyapunov else None,
+        errors=read_only(errors) if lyapunov else None,
+        failures=Frozen(
+            {value: why for value, why in zip(points.axes[parameter].tolist(), failures, strict=True) if why}
+        ),
+        t_end=t_end,
+        transient=transient,
+        rtol=rtol,
+        model=model,
+    )

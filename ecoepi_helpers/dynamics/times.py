@@ -1,0 +1,66 @@
+"""Lengths of time that suit a model, taken from its own behaviour, and the checks on those a user gives."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..engine import Orbits
+from ..model import Model, ModelError, number
+from .attractors import Attractor, classify
+from .settle import CHAOS, CYCLE, EQUILIBRIUM, FOREVER, settle
+
+
+def _round(time: float) -> float:
+    """To two digits, so that a default does not show a processor's rounding."""
+    return float(f"{time:.2g}") if 0 < time < FOREVER / 1e10 else 1.0
+
+
+def time_unit(model: Model, probes: Orbits) -> float:
+    """The time of a typical turn of these orbits, or their relaxation time if none oscillates."""
+    if not model.autonomous:
+        probes.run(FOREVER, steps=3000)
+        return _round(float(np.median(probes["t"])) / 100)
+    outcomes = settle(probes, effort=0.05)
+    kind, scales = outcomes["kind"], outcomes["time_scale"]
+    for chosen in ((kind >= CYCLE) & (kind <= CHAOS), kind == EQUILIBRIUM, kind >= 0):
+        if chosen.any():
+            break
+    return _round(float(np.median(scales[chosen])))
+
+
+def default_time(model: Model, attractor: Attractor | None = None) -> float:
+    """A ``t_end`` worth plotting: the model's own, else 30 turns of an oscillation, else the time to come to rest."""
+    if model.t_end:
+        return model.t_end
+    if not model.autonomous:
+        return _round(30 * time_unit(model, Orbits(model)))
+    attractor = attractor or classify(model, effort=0.05)
+    if attractor.kind == "failed":
+        return _round(2 * attractor.time)
+    if attractor.kind != "equilibrium":
+        return _round(min(30 * attractor.time_scale, attractor.time))
+    orbits = Orbits(model)
+    times = np.geomspace(1e-12, 1, 1200) * min(attractor.time, 1e4 * attractor.time_scale)
+    distance = np.abs(orbits.run(times[-1], times=times)[0][0] - list(attractor.state.values()))
+    away = np.flatnonzero((distance > 0.01 * distance.max(axis=0) + 1e-7 * orbits["scale"]).any(axis=1))
+    return _round(1.5 * times[away[-1]] if len(away) else 10 * attractor.time_scale)
+
+
+def window(
+    t_end: float | None, transient: float | None, unit: Callable[[], float], turns: tuple[int, int]
+) -> tuple[float, float]:
+    """``(t_end, transient)``, checked. What is missing follows ``turns``: units to discard, and units to keep."""
+    discard, keep = turns
+    if t_end is not None:
+        t_end = number(t_end, "t_end", positive=True)
+    if transient is None:
+        transient = discard * unit() if t_end is None else t_end * discard / (discard + keep)
+        t_end = t_end or transient * (discard + keep) / discard
+    if (transient := number(transient, "transient")) < 0:
+        raise ModelError(f"transient cannot be negative ({transient:g}).")
+    t_end = t_end or transient + keep * unit()
+    if transient >= t_end:
+        raise ModelError(
+            f"transient ({transient:g}) leaves nothing of t_end ({t_end:g}), which includes it. Raise t_end."
+        )
+    return t_end, transient
