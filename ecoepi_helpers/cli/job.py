@@ -1,0 +1,118 @@
+"""What a report runs: a notebook or a model file, and the names that the user may set in it."""
+
+import ast
+import keyword
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from nbformat import NotebookNode
+
+from ..model import Model, ModelError, interval, load_model, number, resolve
+from . import shipped
+from .execute import Run, execute, read_notebook, tagged
+
+OWN_MODEL = "06_your_own_model.ipynb"
+
+
+def defaults(notebook: NotebookNode) -> dict[str, Any]:
+    """The plain assignments of the parameters cell. One whose value is computed gives None."""
+    found: dict[str, Any] = {}
+    for cell in tagged(notebook, "parameters")[:1]:
+        try:
+            statements = ast.parse(cell.source).body
+        except SyntaxError as error:
+            raise ModelError(f"Line {error.lineno} of the parameters cell is not Python: {error.msg}.") from None
+        for statement in statements:
+            match statement:
+                case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, ast.expr() as value):
+                    try:
+                        found[name] = ast.literal_eval(value)
+                    except (ValueError, TypeError):
+                        found[name] = None
+    return found
+
+
+def spoken(name: str) -> str:
+    """``lambda`` for ``lambda_``: the underscore is only there for Python."""
+    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+
+
+@dataclass(frozen=True)
+class Job:
+    """A notebook to run at the user's values."""
+
+    source: Path
+    notebook: NotebookNode
+    defaults: Mapping[str, Any]
+    folder: Path | None
+
+    def name(self, typed: str) -> str:
+        """The name among ``defaults`` that ``typed`` spells."""
+        if (typed := typed.strip()) in self.defaults:
+            return typed
+        known = {spoken(name): name for name in self.defaults}
+        return known[resolve(spoken(typed), known, "parameter")]
+
+    def values(self, pairs: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+        """Names and values as typed, checked."""
+        values: dict[str, Any] = {}
+        for typed, value in pairs:
+            if (name := self.name(typed)) in values:
+                raise ModelError(f"{spoken(name)} is given twice. Give it once.")
+            values[name] = self._value(name, value)
+        return values
+
+    def _value(self, name: str, value: Any) -> Any:
+        default = self.defaults[name]
+        if isinstance(default, str):
+            return value
+        if isinstance(default, bool | dict | list | tuple):
+            raise ModelError(f"{name} is neither a number nor a text. Set it in the notebook's parameters cell.")
+        result = number(value, f"The value of {spoken(name)}")
+        return int(result) if isinstance(default, int) and result.is_integer() and abs(result) < 1e15 else result
+
+    def run(self, values: Mapping[str, Any]) -> Run:
+        return execute(self.notebook, values, self.folder)
+
+
+@dataclass(frozen=True)
+class ModelJob(Job):
+    """The notebook for one's own model, on a model file."""
+
+    model: Model
+    vary: Mapping[str, Any]
+
+    def run(self, values: Mapping[str, Any]) -> Run:
+        # A start that the model refuses needs no kernel.
+        self.model.starting_from({n.removesuffix("_0"): v for n, v in values.items() if n not in self.model.parameters})
+        return super().run({"model_file": str(self.source), **self.vary, "values": dict(values)})
+
+
+def prepare(target: str, vary: tuple[str, str, str] | None = None) -> Job:
+    """The job for a path, or for the short name of a shipped notebook or model."""
+    path = Path(target)
+    own = path.is_file()
+    if not own:
+        if path.name != target or path.suffix:
+            raise ModelError(f"There is no file {target}. Check the path, or give a short name such as naji.")
+        among = shipped.models() if vary else shipped.notebooks() + shipped.models()
+        path = shipped.find(target, among, "short name")
+    if path.suffix.lower() != ".ipynb":
+        return _model_job(path, vary)
+    if vary:
+        raise ModelError("--vary goes with a model file, not a notebook. Use -p or --scenarios with a notebook.")
+    notebook = read_notebook(path)
+    return Job(path, notebook, defaults(notebook), path.parent.absolute() if own else None)
+
+
+def _model_job(path: Path, vary: tuple[str, str, str] | None) -> ModelJob:
+    model = load_model(path)
+    varied: dict[str, Any] = {}
+    if vary:
+        name = model.parameter(vary[0] if vary[0] in model.parameters else spoken(vary[0]))
+        low, high = interval(vary[1:], name)
+        varied = {"vary": name, "low": low, "high": high}
+    starts = {f"{state}_0": value for state, value in model.initial.items() if f"{state}_0" not in model.parameters}
+    return ModelJob(path, read_notebook(shipped.FOLDER / OWN_MODEL), model.parameters | starts, None, model, varied)

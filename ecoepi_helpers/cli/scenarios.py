@@ -1,0 +1,115 @@
+"""Read a table of scenarios, as a spreadsheet saves it or a person types it."""
+
+import contextlib
+import csv
+import io
+import itertools
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..model import ModelError
+from ..model.text_files import read_text
+from .job import Job
+
+MAX_ROWS = 1000
+LABELS = {"name", "scenario", "label"}
+# 1,234 and 1.234 are the only numbers that read two ways.
+_TWO_WAYS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(r"([-+−]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
+
+Row = tuple[int, list[str]]  # the line number and the cells
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    values: dict[str, Any]
+
+
+def read_scenarios(path: Path, job: Job) -> list[Scenario]:
+    """One scenario for each row under the header. An empty cell sets nothing."""
+    try:
+        delimiter, (line, header), rows = _table(read_text(path), job)
+        columns = _columns(header, line, job)
+        if not rows:
+            raise ModelError("there is no row under the header. Add one for each scenario.")
+        numeric = [i for i, name in columns.items() if name and not isinstance(job.defaults[name], str)]
+        cells = [cells[i] for _, cells in rows for i in numeric if i < len(cells)]
+        marks = {mark for cell in cells if not _TWO_WAYS.fullmatch(cell) for mark in _decimal_mark(cell)}
+        marks = marks or {"," if delimiter == ";" and len(header) > 1 else "."}
+        return [_scenario(row, len(header), columns, numeric, marks, job) for row in rows]
+    except csv.Error as error:
+        raise ModelError(f"{path} is not a table ({error}). Save it as CSV.") from None
+    except ModelError as error:
+        raise ModelError(f"In the scenario table {path}: {error}") from None
+
+
+def _table(text: str, job: Job) -> tuple[str, Row, list[Row]]:
+    """The delimiter, the header and the rows. The header is the early row that names the most parameters."""
+    candidates = []
+    for delimiter in ";\t,|":
+        reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
+        stripped = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
+        filled = (row for row in stripped if any(row[1]) and not row[1][0].startswith("# "))
+        rows = list(itertools.islice(filled, MAX_ROWS + 21))
+        for index, (_, cells) in enumerate(rows[:20]):
+            named = sum(_known(cell, job) is not None for cell in cells[:100])
+            score = named, sum(map(bool, cells)), any(cell.lower() in LABELS for cell in cells)
+            candidates.append((score, delimiter, rows, index))
+    if not candidates:
+        raise ModelError("the file is empty. Write a header of parameter names, and a row for each scenario.")
+    _, delimiter, rows, index = max(candidates, key=lambda candidate: candidate[0])
+    if len(rows) - index - 1 > MAX_ROWS:
+        raise ModelError(f"it has more than {MAX_ROWS:,} rows. For a grid of values use eh.regime_map.")
+    return delimiter, rows[index], rows[index + 1 :]
+
+
+def _known(heading: str, job: Job) -> str | None:
+    """The parameter that heads a column. Letter case counts only where it tells two names apart."""
+    with contextlib.suppress(ModelError):
+        return job.name(heading)
+    matches = [name for name in job.defaults if name.lower().rstrip("_") == heading.lower().rstrip("_")]
+    return matches[0] if len(matches) == 1 else None
+
+
+def _columns(header: list[str], line: int, job: Job) -> dict[int, str]:
+    """The parameter of each column that has a heading, and "" for the column of scenario names."""
+    columns: dict[int, str] = {}
+    for index, heading in enumerate(header):
+        if heading:
+            name = _known(heading, job) or ("" if heading.lower() in LABELS else job.name(heading))
+            if name in columns.values():
+                raise ModelError(f"line {line} has two columns for {name or 'the name'}. Remove one.")
+            columns[index] = name
+    return columns
+
+
+def _scenario(row: Row, width: int, columns: dict[int, str], numeric: list[int], marks: set[str], job: Job) -> Scenario:
+    line, cells = row
+    given = {index: cell for index, cell in enumerate(cells) if cell}
+    try:
+        if stray := [cell for index, cell in given.items() if index not in columns]:
+            hint = " With decimal commas, separate the columns by semicolons." if len(cells) > width else ""
+            raise ModelError(f"{stray[0]!r:.40} has no heading above it. Name its column or remove it.{hint}")
+        named = {columns[i]: _plain(cell, marks) if i in numeric else cell for i, cell in given.items()}
+        return Scenario(" ".join(named.pop("", "").split()), job.values(named.items()))
+    except ModelError as error:
+        raise ModelError(f"line {line}: {error}") from None
+
+
+def _decimal_mark(cell: str) -> list[str]:
+    grouped = _GROUPED.fullmatch(cell)
+    return re.findall("[.,]", (grouped[3] or "") if grouped else cell)
+
+
+def _plain(cell: str, marks: set[str]) -> str:
+    """A number with a decimal point and no thousands separators. ``marks`` are the table's decimal marks."""
+    if match := _TWO_WAYS.fullmatch(cell):
+        if marks != {match[1]}:
+            whole = cell.replace(match[1], "")
+            raise ModelError(f"{cell} reads two ways in this table. Write {whole}, or {cell}0 for the fraction.")
+    elif match := _GROUPED.fullmatch(cell):
+        cell = match[1].replace(match[2], "") + (match[3] or "")
+    return re.sub(r"(?<![^\d+−-]),(?=\d)", ".", cell)
