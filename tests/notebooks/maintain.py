@@ -1,0 +1,105 @@
+"""Behind ``make refresh``, ``make expected`` and ``make differences``: rewrite what the regression compares with."""
+
+import json
+import re
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import nbformat
+
+import regression
+import stored_checks
+from ecoepi_helpers import ModelError
+from ecoepi_helpers.cli import shipped
+from ecoepi_helpers.cli.execute import execute, read_notebook
+from ecoepi_helpers.model.text_files import write_atomically
+
+DIFFERENCES = regression.ROOT / "docs" / "differences.md"
+VERDICTS = ("reproduced", "differs", "not checkable")
+INTRODUCTION = """\
+# Differences from the papers
+
+Each notebook ends with a ledger of its paper's claims. This page lists the claims whose computed result differs from
+the printed one; the notebook shows the evidence. The papers were read as scanned text without figures, so some
+differences may be the scan's. Every verdict is computed. `make differences` writes this page from the ledgers.
+"""
+
+
+def refresh(path):
+    """Run a notebook in place, and keep nothing but its cells, their tags and their outputs."""
+    with tempfile.TemporaryDirectory() as elsewhere:
+        notebook = execute(read_notebook(path), folder=Path(elsewhere)).notebook
+    notebook.metadata = {
+        "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
+        "language_info": {"file_extension": ".py", "name": "python", "pygments_lexer": "ipython3"},
+    }
+    for number, cell in enumerate(notebook.cells, 1):
+        cell.id = f"cell-{number}"
+        cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+    write_atomically(path, (nbformat.writes(notebook) + "\n").encode())
+    return stored_checks.faults(path)
+
+
+def expect(path):
+    """Take the stored notebook's ledger as the expected one. Returns what that changes."""
+    rows, target = regression.essentials(regression.stored(path).ledger), regression.expected_file(path)
+    changes = regression.mismatches(rows, regression.expected(path)) if target.exists() else []
+    if rows:
+        lines = ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows)
+        target.parent.mkdir(exist_ok=True)
+        write_atomically(target, f"[\n{lines}\n]\n".encode())
+    else:
+        target.unlink(missing_ok=True)
+    return changes
+
+
+def papers():
+    return [path for path in shipped.notebooks() if not path.name.startswith(("00", "06"))]
+
+
+def differences(paths):
+    """The text of docs/differences.md."""
+    overview, sections = [], []
+    for path in paths:
+        ledger = regression.stored(path).ledger or {"title": path.stem, "rows": []}
+        title, counts = _markdown(ledger["title"]), Counter(row["verdict"] for row in ledger["rows"])
+        overview.append(f"| [{title}](../notebooks/{path.name}) | {' | '.join(str(counts[v]) for v in VERDICTS)} |")
+        sections += ["", f"## {title}"]
+        for row in ledger["rows"]:
+            if row["verdict"] == "differs":
+                sections += ["", f"**{_markdown(row['where'])}**: {_markdown(row['claim'])}", ""]
+                parts = [part for part in ("printed", "computed", "basis", "note") if row.get(part)]
+                sections += [f"- {part.capitalize()}: {_markdown(row[part])}" for part in parts]
+    header = ["| Paper | Reproduced | Differs | Not checkable |", "|---|--:|--:|--:|"]
+    return "\n".join([INTRODUCTION, *header, *overview, *sections]) + "\n"
+
+
+def _markdown(text):
+    """Text with formulas in GitHub's quoted form, in which Markdown leaves underscores and backslashes alone."""
+    pieces = re.split(r"(?<!\\)\$(.+?)(?<!\\)\$", " ".join(str(text).split()))
+    return "".join(
+        f"$`{piece.strip()}`$" if index % 2 else re.sub(r"([*_<>|`\[\]])", r"\\\1", piece)
+        for index, piece in enumerate(pieces)
+    )
+
+
+def main(command, *names):
+    if command == "differences":
+        write_atomically(DIFFERENCES, differences(papers()).encode())
+        return 0
+    paths = [Path(name) if Path(name).is_file() else regression.path_of(name) for name in names]
+    status = 0
+    for path in paths or shipped.notebooks():
+        lines = {"refresh": refresh, "expected": expect}[command](path)
+        print(*[f"{path.name}: {line}" for line in lines or ["done"]], sep="\n")
+        status |= command == "refresh" and bool(lines)
+    return status
+
+
+if __name__ == "__main__":
+    try:
+        sys.exit(main(*sys.argv[1:]))
+    except ModelError as error:
+        sys.exit(f"{error.__cause__ or ''}\n{error}".strip())

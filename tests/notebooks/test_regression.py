@@ -1,0 +1,49 @@
+"""Every notebook: its stored form, its ledger through papermill, and its outputs through nbval."""
+
+import pytest
+
+import maintain
+import regression
+import stored_checks
+from ecoepi_helpers.cli import shipped
+
+NAMES = [path.stem for path in shipped.notebooks()]
+
+
+def each_in_group(prefix):
+    cases = [pytest.param(name, marks=pytest.mark.xdist_group(prefix + name)) for name in NAMES]
+    return pytest.mark.parametrize("name", cases)
+
+
+def test_all_seven_notebooks_are_there_and_each_paper_has_an_expected_ledger():
+    assert [name[:2] for name in NAMES] == [f"0{number}" for number in range(7)]
+    assert [path.name for path in maintain.papers() if not regression.expected(path)] == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_stored_notebook_is_clean(name):
+    assert stored_checks.faults(regression.path_of(name)) == []
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_stored_ledger_is_the_expected_one(name):
+    rows = regression.essentials(regression.stored(name).ledger)
+    assert regression.mismatches(rows, regression.expected(name)) == []
+
+
+@each_in_group("")
+def test_papermill_gives_the_expected_ledger(name, run_notebook):
+    rows = regression.essentials(run_notebook(name).ledger)
+    assert regression.mismatches(rows, regression.expected(name)) == []
+
+
+@each_in_group("nbval-")
+@pytest.mark.seconds(35)
+def test_nbval_gives_the_stored_outputs(name):
+    result = regression.nbval(regression.path_of(name))
+    assert result.returncode == 0, result.stdout + result.stderr
+
+
+def test_the_page_of_differences_is_current():
+    page = maintain.DIFFERENCES.read_text(encoding="utf-8")
+    assert page == maintain.differences(maintain.papers()), "run `make differences`"
