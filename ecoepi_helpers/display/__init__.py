@@ -1,3 +1,33 @@
-"""display."""
+"""Figures, typeset tables, the claims ledger and whole studies. docs/figures.md and docs/ledger.md are the manual."""
 
-__all__: list[str] = []
+from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
+from .figure import panels
+from .flow import plot_flow
+from .ledger import Ledger
+from .orbits import plot_eigenvalues, plot_phase, plot_time_series
+from .planes import plot_basins, plot_curves, plot_regime_map
+from .scenarios import scenario
+from .style import axis_label, colours
+from .typeset import parameter_table, show, table, versions
+
+__all__ = [
+    "Ledger",
+    "axis_label",
+    "colours",
+    "panels",
+    "parameter_table",
+    "plot_basins",
+    "plot_bifurcation",
+    "plot_curves",
+    "plot_eigenvalues",
+    "plot_flow",
+    "plot_lyapunov",
+    "plot_orbit_diagram",
+    "plot_phase",
+    "plot_regime_map",
+    "plot_time_series",
+    "scenario",
+    "show",
+    "table",
+    "versions",
+]

@@ -1,0 +1,99 @@
+"""A row of the claims ledger, and how rows are shown."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+
+from .page import Page, html_page, prose
+from .typeset import grid_html
+
+VERDICTS = {True: "reproduced", False: "differs", None: "not checkable"}
+OURS = "ours"
+# Each badge has its own background, and so reads the same in the light and the dark theme.
+_BADGES = {"reproduced": "#00694d", "differs": "#a84300", "not checkable": "#5f6368", OURS: "#005c91"}
+
+
+@dataclass(frozen=True)
+class Claim:
+    """What a paper prints, what was computed, and how they compare. Text may hold LaTeX between dollar signs.
+
+    ``values`` are the computed numbers, which another run should repeat within the relative ``tolerance``.
+    A value that the paper does not print has the basis "ours" and the verdict "not checkable".
+    """
+
+    where: str
+    claim: str
+    printed: str
+    computed: str
+    verdict: str
+    basis: str
+    evidence: str
+    note: str
+    values: tuple[float, ...]
+    tolerance: float
+
+    @property
+    def word(self) -> str:
+        return OURS if self.basis == OURS else self.verdict
+
+    @property
+    def remarks(self) -> str:
+        evidence = self.evidence and self.evidence[0].upper() + self.evidence[1:].rstrip(".") + "."
+        return f"{evidence} {self.note}".strip()
+
+
+def _badge(row: Claim) -> str:
+    style = f"background-color:{_BADGES[row.word]};color:#fff;padding:1px 7px;border-radius:9px;white-space:nowrap"
+    return f'<span style="{style}">{row.word}</span>'
+
+
+def _sides(row: Claim) -> list[tuple[str, str]]:
+    """The printed and the computed. A formula that is right as printed stands once."""
+    if row.printed == row.computed or (row.verdict == "reproduced" and row.printed.startswith(r"$\displaystyle")):
+        return [("printed and computed", row.printed)] if row.printed else []
+    return [(side, text) for side, text in (("printed", row.printed), ("computed", row.computed)) if text]
+
+
+def _side_html(side: str, text: str) -> str:
+    return f'<span style="color:#888">{side}</span>&nbsp; {prose(text)}'
+
+
+def _line(row: Claim) -> str:
+    sides = "; ".join(f"{side} {text}" for side, text in _sides(row))
+    return " ".join(
+        filter(None, [f"[{row.word}] {row.where}: {row.claim.rstrip('.')}.", sides and f"({sides})", row.remarks])
+    )
+
+
+def verdict_page(row: Claim) -> Page:
+    """One row, to stand next to its derivation."""
+    sides = [_side_html(*side) for side in _sides(row)]
+    roomy = len(row.printed + row.computed) > 110
+    detail = ("<br>" if roomy else " &emsp;").join(filter(None, [*sides, prose(row.remarks)]))
+    style = f"border-left:3px solid {_BADGES[row.word]};padding:2px 10px;margin:3px 0;line-height:1.7"
+    head = f"{_badge(row)} <b>{prose(row.where)}</b>&ensp;{prose(row.claim)}"
+    return html_page(_line(row), f'<div style="{style}">{head}<br>{detail}</div>')
+
+
+def summary(rows: Sequence[Claim]) -> str:
+    """The count of each verdict."""
+    counts = Counter(row.word for row in rows)
+    claims, ours = len(rows) - counts[OURS], counts[OURS]
+    return (
+        f"{claims} claim{'s' * (claims != 1)}: {counts['reproduced']} reproduced, {counts['differs']} "
+        f"differ{'s' * (counts['differs'] == 1)}, {counts['not checkable']} not checkable."
+    ) + (f" {ours} further result{'s are' if ours > 1 else ' is'} ours." if ours else "")
+
+
+def ledger_page(title: str, rows: Sequence[Claim]) -> Page:
+    """All rows as a table, the paper's claims first, with the rows as JSON in the metadata."""
+
+    def cells(row: Claim) -> list[str]:
+        lines = [prose(row.claim), *(_side_html(*side) for side in _sides(row)), f"<small>{prose(row.remarks)}</small>"]
+        return [f"<b>{prose(row.where)}</b>", _badge(row), f'<div style="line-height:1.7">{"<br>".join(lines)}</div>']
+
+    ordered = sorted(rows, key=lambda row: row.basis == OURS)
+    markup = f"<p><b>{prose(title)}</b> {summary(rows)}</p>\n"
+    markup += grid_html(["Where", "Verdict", "Claim and evidence"], map(cells, ordered))
+    text = "\n".join([f"{title} {summary(rows)}".strip(), *map(_line, ordered)])
+    return html_page(text, markup, ledger={"title": title, "rows": [asdict(row) for row in rows]})

@@ -1,0 +1,166 @@
+"""Figures against one parameter, and the convergence of Lyapunov exponents."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..model import ModelError
+from .figure import axes, finish, stack
+from .labels import label_point
+from .style import GREY, INK, LINES, POINTS, PURPLE, SERIES, SMALL, axis_label, colours, in_words, listed, shade
+
+
+def plot_orbit_diagram(diagram: Any, *, log: bool = False, logx: bool = False, ax: Any = None) -> Any:
+    """The maxima against the parameter, over the largest Lyapunov exponent if the diagram has it.
+
+    Values whose run failed are marked on the lower edge. The axes of the maxima are returned.
+    """
+    model, state, name = diagram.model, diagram.state, diagram.parameter
+    ax = lowest = axes(ax, (7.2, 3.6 if diagram.exponents is None else 4.4))
+    x, y = diagram.to_frame().to_numpy().T
+    crowd = len(diagram.values) > 300
+    dots = {"markersize": 0.75 if crowd else 2, "markeredgewidth": 0, "antialiased": not crowd, "rasterized": True}
+    ax.plot(x, y, "s" if crowd else "o", color=colours(model)[state], gid=f"maxima of {state}", **dots)
+    ax.margins(x=0 if crowd else 0.02)
+    ax.set_ylabel(
+        f"maxima of\n{axis_label(model, state, 22)}"
+        if state in model.descriptions
+        else f"maxima of {axis_label(model, state)}"
+    )
+    told = f"Orbit diagram: the maxima of {in_words(model, state)} against {_span(model, name, diagram.values)}"
+    if diagram.exponents is not None:
+        lowest = stack(ax, (3, 1))[1]
+        order = np.argsort(diagram.values)
+        values, exponents = diagram.values[order], diagram.exponents[order]
+        lowest.axhline(0, color=GREY, linewidth=0.6)
+        lowest.plot(values, exponents, color=INK, linewidth=0.7)
+        lowest.margins(x=0 if crowd else 0.02, y=0.1)
+        if (top := np.nanmax([0, *(exponents - 3 * diagram.errors[order])])) > -0.02 * np.nanmin([0, *exponents]):
+            # A strongly stable equilibrium must not flatten the chaos.
+            lowest.set_ylim(max(lowest.get_ylim()[0], -2 * top), 1.15 * np.nanmax(exponents) or None)
+        lowest.locator_params(axis="y", nbins=3)
+        lowest.set_ylabel("Lyapunov\nexponent", fontsize=SMALL)
+        told += ", with the largest Lyapunov exponent below"
+    if failed := list(diagram.failures):
+        edge = ax.get_xaxis_transform()
+        ax.plot(failed, [0.02] * len(failed), "x", color=PURPLE, markersize=5, transform=edge, label="run failed")
+        told += f"; {len(failed)} failed"
+    lowest.set_xlabel(axis_label(model, name, 60))
+    _scales(ax, logx, log)
+    return finish(ax, told + ".")
+
+
+def _span(model: Any, name: str, values: Any) -> str:
+    return f"{in_words(model, name)} from {min(values):.4g} to {max(values):.4g}"
+
+
+def _scales(ax: Any, logx: bool, logy: bool) -> None:
+    if logx:
+        ax.set_xscale("log", nonpositive="mask")
+    if logy:
+        ax.set_yscale("log", nonpositive="mask")
+
+
+def plot_bifurcation(
+    *results: Any, state: Any = None, log: bool = False, logx: bool = False, labels: bool = True, ax: Any = None
+) -> Any:
+    """Branches from ``continue_equilibria`` and ``continue_cycles``: solid where stable, dashed where not.
+
+    Equilibria are black, and the highest and lowest values of cycles have the colour of ``state`` (by default the
+    last). On the axes of an orbit diagram, its state and its view are kept and only the cycles' maxima are added.
+    """
+    if not results or not all(hasattr(result, "branches") and hasattr(result, "parameter") for result in results):
+        raise ModelError("Give the results of continue_equilibria or continue_cycles, and the state as state=...")
+    model, name = results[0].model, results[0].parameter
+    ax = axes(ax, (7.2, 4.0))
+    beneath = next((line.get_gid()[10:] for line in ax.lines if str(line.get_gid()).startswith("maxima of ")), None)
+    state = model.state(state or beneath or model.states[-1])
+    if any(result.parameter != name for result in results):
+        raise ModelError("These results vary different parameters. Draw each on its own axes.")
+    view = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
+    places, kinds = [], []
+    for result in results:
+        frames = [branch.to_frame() for branch in result.branches]
+        special = [point.parameters[name] for point in result.points]
+        for frame in frames:
+            cycles = f"max_{state}" in frame
+            kind, tint = (
+                ("cycle", shade(colours(model)[state], -0.45 * bool(beneath))) if cycles else ("equilibrium", INK)
+            )
+            for column in [f"max_{state}", f"min_{state}"][: 1 if beneath else 2] if cycles else [state]:
+                _branch(ax, frame[name].to_numpy(), frame[column].to_numpy(), frame["stable"], special, kind, tint)
+            kinds.append("cycles" if cycles else "equilibria")
+        places += [(point.kind, point.parameters[name], _height(point, frames, name, state)) for point in result.points]
+    _scales(ax, logx, log)
+    bounds = [end for result in results for end in result.bounds]
+    if beneath:
+        ax.set(**view)
+    else:
+        ax.set(xlabel=axis_label(model, name, 60), ylabel=axis_label(model, state, 26))
+        ax.set_xlim(min(bounds) if min(bounds) > 0 or not logx else None, max(bounds))
+    what = listed(dict.fromkeys(kinds)) or "no branch"
+    told = f"Bifurcation diagram of {in_words(model, state)} against {_span(model, name, bounds)}, with {what}"
+    return finish(ax, f"{told}{mark_points(ax, places, labels)}.")
+
+
+def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequence[float], kind: str, tint: str) -> None:
+    """A line whose style changes at the special points, which are themselves neither stable nor unstable."""
+    stable = np.array(stable, bool)
+    at_point = np.isclose(x[:-1, None], special, rtol=1e-9, atol=0).any(axis=1)
+    steps = np.where(at_point, stable[1:], stable[:-1])
+    for style in (True, False):
+        if len(chosen := np.flatnonzero(steps == style)):
+            runs = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
+            points = [np.concatenate([[*v[run[0] : run[-1] + 2], np.nan] for run in runs]) for v in (x, y)]
+            label = f"{'stable' if style else 'unstable'} {kind}"
+            ax.plot(*points, color=tint, label=label, zorder=3 + style, **LINES[style])
+
+
+def _height(point: Any, frames: Sequence[pd.DataFrame], name: str, state: str) -> float:
+    """Where a special point is drawn: at its state, or at the maximum of its cycle."""
+    cycles = [frame for frame in frames if f"max_{state}" in frame]
+    if not cycles or point.kind == "hopf":
+        return point.state[state]
+    rows = pd.concat(cycles, ignore_index=True)
+    distance = abs(rows[name] - point.parameters[name]) / (np.ptp(rows[name]) or 1)
+    return rows[f"max_{state}"][(distance + abs(rows["period"] / point.period - 1)).idxmin()]
+
+
+def mark_points(ax: Any, places: Iterable[tuple[str, float, float]], labels: bool = True) -> str:
+    """Mark the special points ``(kind, x, y)`` that are in view, each once, and say which kinds there are."""
+    (left, right), (bottom, top) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
+    marked: list[tuple[str, float, float]] = []
+    for kind, x, y in sorted(places, key=lambda place: list(POINTS).index(place[0])):
+        near = (abs(x - a) <= 1e-6 * abs(x) and abs(y - b) <= 1e-4 * (top - bottom) for k, a, b in marked if k == kind)
+        if left <= x <= right and bottom <= y <= top and not any(near):
+            marked.append((kind, x, y))
+            short, name, marker = POINTS[kind]
+            style = {"color": INK, "markerfacecolor": "#f0e442", "markeredgewidth": 0.8, "zorder": 6, "clip_on": False}
+            size = 8 if marker == "*" else 5.5
+            ax.plot(x, y, marker, markersize=size, label=f"{short}: {name}" if labels else name, **style)
+            if labels:
+                label_point(ax, x, y, short)
+    names = [POINTS[kind][1] for kind in dict.fromkeys(kind for kind, _, _ in marked)]
+    return f"; marked points: {', '.join(names)}" if names else ""
+
+
+def plot_lyapunov(spectrum: Any, *, count: int | None = None, ax: Any = None) -> Any:
+    """The running estimates of the ``count`` largest Lyapunov exponents (by default all) against time.
+
+    Where the exponents differ greatly in size, the scale is linear around the smallest and logarithmic beyond.
+    """
+    history = spectrum.history.iloc[:, :count]
+    ax = axes(ax, (7.2, 3.3))
+    ax.axhline(0, color=GREY, linewidth=0.6)
+    for i, column in enumerate(history):
+        ax.plot(history.index, history[column], color=SERIES[i % len(SERIES)], label=f"exponent {i + 1}")
+    sizes = abs(spectrum.exponents[:count])
+    clear = sizes[sizes > 3 * spectrum.errors[:count]]
+    if len(clear) and clear.max() > 20 * clear.min():
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(clear.min() / 2)), linscale=1.5)
+        ax.yaxis.set_major_formatter(lambda value, _: f"{value:g}".replace("-", "−"))
+    ax.margins(x=0, y=0.08)
+    ax.set(xlabel="time $t$", ylabel="Lyapunov exponent")
+    return finish(ax, f"Running estimates of {history.shape[1]} Lyapunov exponents against time.")

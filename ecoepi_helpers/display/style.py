@@ -1,0 +1,110 @@
+"""The look that all figures share. It is set on each axes, so Matplotlib's global settings stay as the user has them.
+
+The colours are Okabe and Ito's, which readers with any common colour blindness can tell apart.
+"""
+
+import textwrap
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex, to_rgb
+
+from ..model import Model, latex_name
+
+INK, GREY, FAINT = "#222222", "#777777", "#d9d9d9"
+GREEN, BLUE, PURPLE, SKY, VERMILION, ORANGE = "#009e73", "#0072b2", "#cc79a7", "#56b4e9", "#d55e00", "#e69f00"
+HEALTHY = (GREEN, BLUE, PURPLE, SKY, GREY, "#332288", "#999933")
+INFECTED = (VERMILION, ORANGE, "#882255", "#8c510a")
+SERIES = (INK, ORANGE, SKY, PURPLE, GREEN, BLUE, VERMILION)  # for things that are not populations
+SMALL = 9
+
+LINES: dict[bool, dict[str, Any]] = {
+    True: {"linestyle": "-", "linewidth": 1.7},
+    False: {"linestyle": (0, (3.5, 2.2)), "linewidth": 1.1},
+}
+_DOT = {"linestyle": "", "marker": "o", "markersize": 6.5, "markeredgecolor": INK, "zorder": 6}
+EQUILIBRIA: dict[str, dict[str, Any]] = {
+    "stable equilibrium": _DOT | {"markerfacecolor": INK},
+    "unstable equilibrium": _DOT | {"markerfacecolor": "white"},
+    "equilibrium of undecided stability": _DOT | {"markerfacecolor": FAINT, "marker": "D", "markersize": 5.5},
+}
+# Each kind of special point: its label, its name and its marker.
+POINTS = {
+    "fold": ("LP", "fold", "D"),
+    "branch_point": ("BP", "branch point", "s"),
+    "hopf": ("H", "Hopf point", "o"),
+    "period_doubling": ("PD", "period doubling", "v"),
+    "cycle_fold": ("LPC", "fold of cycles", "d"),
+    "cycle_branch_point": ("BPC", "branch point of cycles", "p"),
+    "torus": ("NS", "torus point", "h"),
+    "cusp": ("CP", "cusp", "^"),
+    "bogdanov_takens": ("BT", "Bogdanov-Takens point", "P"),
+    "generalised_hopf": ("GH", "generalised Hopf point", "*"),
+}
+
+
+def colours(model: Model) -> dict[str, str]:
+    """The colour of each state, by role: ``model.infected`` take warm colours, the others green, blue, ... in order.
+
+    So prey are green, predators blue and the infected class vermilion, whichever species has the disease.
+    """
+    healthy = [state for state in model.states if state not in model.infected]
+    chosen = {state: HEALTHY[i % len(HEALTHY)] for i, state in enumerate(healthy)}
+    chosen |= {state: INFECTED[i % len(INFECTED)] for i, state in enumerate(model.infected)}
+    return {state: chosen[state] for state in model.states}
+
+
+def shade(colour: str, amount: float) -> str:
+    """``colour`` moved towards white (``amount`` up to 1) or black (down to -1)."""
+    rgb = np.array(to_rgb(colour))
+    return to_hex(tuple(rgb + abs(amount) * ((amount > 0) - rgb)))
+
+
+def plain(text: Any) -> str:
+    """``text`` such that Matplotlib takes none of it for mathematics."""
+    return str(text).replace("$", r"\$")
+
+
+def in_words(model: Model | None, name: str) -> str:
+    """A name after its description, as in "susceptible prey S"."""
+    return f"{model.descriptions.get(name, '') if model else ''} {name}".strip()
+
+
+def axis_label(model: Model | None, name: str, longest: int = 40) -> str:
+    """The description of a state or parameter followed by its typeset symbol."""
+    words = model.descriptions.get(name, "") if model else ""
+    lines = textwrap.wrap(words, longest, max_lines=2, placeholder=" …")
+    return (plain("\n".join(lines)) + f" ${latex_name(name)}$").strip()
+
+
+def listed(items: Iterable[str]) -> str:
+    """Items as "a, b and c"."""
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def stability(equilibrium: Any) -> str:
+    """The key of ``EQUILIBRIA`` that marks ``equilibrium``."""
+    if equilibrium.stable:
+        return "stable equilibrium"
+    rates = np.asarray(() if equilibrium.eigenvalues is None else equilibrium.eigenvalues)
+    grows = rates.size and rates.real.max() > 1e-9 * abs(rates).max()
+    return "unstable equilibrium" if grows else "equilibrium of undecided stability"
+
+
+def dress(ax: Any) -> Axes:
+    """Give ``ax`` the common style."""
+    if ax.name == "3d":
+        for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
+            axis.set_pane_color((0.975, 0.975, 0.975))
+            axis.line.set_color(GREY)
+        ax.grid(False)
+        ax.locator_params(nbins=4)
+        ax.tick_params(labelsize=SMALL - 1, pad=0, labelcolor=INK)
+    else:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.spines[["left", "bottom"]].set_color(GREY)
+        ax.tick_params(which="both", labelsize=SMALL, color=GREY, labelcolor=INK)
+    return ax
