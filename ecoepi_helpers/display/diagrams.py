@@ -4,12 +4,26 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from ..continuation.results import spare
 from ..model import ModelError
 from .figure import axes, finish, stack
 from .labels import label_point
-from .style import GREY, INK, LINES, POINTS, PURPLE, SERIES, SMALL, axis_label, colours, in_words, listed, shade
+from .style import (
+    GREY,
+    INK,
+    LINES,
+    POINTS,
+    PURPLE,
+    SERIES,
+    SMALL,
+    axis_label,
+    colours,
+    in_words,
+    listed,
+    log_scale,
+    shade,
+)
 
 
 def plot_orbit_diagram(diagram: Any, *, log: bool = False, logx: bool = False, ax: Any = None) -> Any:
@@ -58,9 +72,9 @@ def _span(model: Any, name: str, values: Any) -> str:
 
 def _scales(ax: Any, logx: bool, logy: bool) -> None:
     if logx:
-        ax.set_xscale("log", nonpositive="mask")
+        log_scale(ax, "x")
     if logy:
-        ax.set_yscale("log", nonpositive="mask")
+        log_scale(ax, "y")
 
 
 def plot_bifurcation(
@@ -80,19 +94,20 @@ def plot_bifurcation(
     if any(result.parameter != name for result in results):
         raise ModelError("These results vary different parameters. Draw each on its own axes.")
     view = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
-    places, kinds = [], []
-    for result in results:
-        frames = [branch.to_frame() for branch in result.branches]
-        special = [point.parameters[name] for point in result.points]
-        for frame in frames:
-            cycles = f"max_{state}" in frame
-            kind, tint = (
-                ("cycle", shade(colours(model)[state], -0.45 * bool(beneath))) if cycles else ("equilibrium", INK)
-            )
-            for column in [f"max_{state}", f"min_{state}"][: 1 if beneath else 2] if cycles else [state]:
-                _branch(ax, frame[name].to_numpy(), frame[column].to_numpy(), frame["stable"], special, kind, tint)
-            kinds.append("cycles" if cycles else "equilibria")
-        places += [(point.kind, point.parameters[name], _height(point, frames, name, state)) for point in result.points]
+    if all(result.kind == "cycles" for result in results) and results[0].equilibria:
+        results = (results[0].equilibria, *results)
+    points = [point for result in results for point in result.points]
+    special = [point.value for point in points]
+    places = [(point.kind, point.value, (point.high or point.state)[state]) for point in points]
+    branches = [branch for result in results for branch in result.branches]
+    for branch in branches:
+        cycles = branch.kind == "cycle"
+        style = {"color": shade(colours(model)[state], -0.5 * bool(beneath)) if cycles else INK}
+        style["gapcolor"] = "none" if beneath else "white"  # or two dashed lines in one place would look solid
+        stable = branch[spare("stable", {name, *([] if cycles else model.states)})]
+        for column in [f"max_{state}", f"min_{state}"][: 1 if beneath else 2] if cycles else [state]:
+            _branch(ax, branch[name], branch[column], stable, special, branch.kind, style)
+    kinds = ["cycles" if branch.kind == "cycle" else "equilibria" for branch in branches]
     _scales(ax, logx, log)
     bounds = [end for result in results for end in result.bounds]
     if beneath:
@@ -105,7 +120,7 @@ def plot_bifurcation(
     return finish(ax, f"{told}{mark_points(ax, places, labels)}.")
 
 
-def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequence[float], kind: str, tint: str) -> None:
+def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequence[float], kind: str, look: Any) -> None:
     """A line whose style changes at the special points, which are themselves neither stable nor unstable."""
     stable = np.array(stable, bool)
     at_point = np.isclose(x[:-1, None], special, rtol=1e-9, atol=0).any(axis=1)
@@ -115,17 +130,7 @@ def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequenc
             runs = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
             points = [np.concatenate([[*v[run[0] : run[-1] + 2], np.nan] for run in runs]) for v in (x, y)]
             label = f"{'stable' if style else 'unstable'} {kind}"
-            ax.plot(*points, color=tint, label=label, zorder=3 + style, **LINES[style])
-
-
-def _height(point: Any, frames: Sequence[pd.DataFrame], name: str, state: str) -> float:
-    """Where a special point is drawn: at its state, or at the maximum of its cycle."""
-    cycles = [frame for frame in frames if f"max_{state}" in frame]
-    if not cycles or point.kind == "hopf":
-        return point.state[state]
-    rows = pd.concat(cycles, ignore_index=True)
-    distance = abs(rows[name] - point.parameters[name]) / (np.ptp(rows[name]) or 1)
-    return rows[f"max_{state}"][(distance + abs(rows["period"] / point.period - 1)).idxmin()]
+            ax.plot(*points, label=label, zorder=3 + style, **look, **LINES[style])
 
 
 def mark_points(ax: Any, places: Iterable[tuple[str, float, float]], labels: bool = True) -> str:

@@ -22,7 +22,7 @@ from .page import Page, publish
 from .style import SMALL, dress
 
 DPI, SCREEN_DPI = 132, 88  # one and a half pixels for each of the page's
-PALETTE_SIZE = 64
+PALETTE_SIZE = 40
 _DESCRIPTIONS: WeakKeyDictionary[Axes, list[str]] = WeakKeyDictionary()
 
 
@@ -151,14 +151,25 @@ def png(figure: Figure) -> tuple[bytes, int]:
     image = Image.new("RGB", drawn.size, "white")
     image.paste(drawn, mask=drawn)
     smooth = any(ax.get_label() == "<colorbar>" for ax in figure.axes)
-    indexed = image.quantize(256 if smooth else PALETTE_SIZE, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
-    # The palette holds averages, which would leave the background a little grey.
-    palette = np.reshape(indexed.getpalette() or [], (-1, 3))
-    palette[palette.min(axis=1) >= 250] = 255
-    indexed.putpalette(palette.astype(np.uint8).tobytes())
+    indexed = _indexed(image, 160 if smooth else PALETTE_SIZE)
     file = io.BytesIO()
     indexed.save(file, "png")
     return file.getvalue(), image.width
+
+
+def _indexed(image: Image.Image, size: int) -> Image.Image:
+    """``image`` in at most ``size`` of its own colours. Pillow's quantisers average, and turn white and tints grey."""
+    counts, found = map(np.array, zip(*image.getcolors(2**24) or (), strict=True))
+    distance, nearest, palette = np.full(len(found), 1e6), np.zeros(len(found), np.uint8), []
+    while len(palette) < size and distance.any():
+        palette.append(found[(distance * counts).argmax()])  # common, and far from those chosen so far
+        to_new = ((found - palette[-1]) ** 2).sum(axis=1)
+        nearest[to_new < distance], distance = len(palette) - 1, np.minimum(distance, to_new)
+    index = np.zeros(2**24, np.uint8)
+    index[found @ [1, 2**8, 2**16]] = nearest
+    indexed = Image.fromarray(index[np.asarray(image.convert("RGBA")).view("<u4")[..., 0] & 0xFFFFFF])
+    indexed.putpalette(np.array(palette, np.uint8).tobytes())
+    return indexed
 
 
 def picture(drawn: Any, alt: str | None = None) -> Page:

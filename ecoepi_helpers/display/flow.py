@@ -1,5 +1,6 @@
 """A model as boxes and arrows, read from its equations."""
 
+import contextlib
 import itertools
 import textwrap
 from collections import defaultdict
@@ -10,7 +11,7 @@ import sympy as sp
 from matplotlib.mathtext import MathTextParser
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
-from ..model import Model, ModelError, latex, latex_name
+from ..model import Model, ModelError, latex_name
 from .figure import axes, finish
 from .style import GREY, INK, SMALL, colours, plain, shade
 
@@ -38,7 +39,9 @@ def flows(model: Model) -> list[Flow]:
         return piece.as_independent(*piece.free_symbols - constants, as_Add=False)
 
     def written_out(piece: sp.Expr) -> sp.Expr:
-        return piece.xreplace({symbol: term for term, symbol in named.items()})
+        full = piece.xreplace({symbol: term for term, symbol in named.items()})
+        # SymPy does not cancel a piecewise factor, so each stands as one symbol.
+        return full.xreplace({cases: sp.Symbol(str(cases)) for cases in full.atoms(sp.Piecewise)})
 
     def pieces(rate: sp.Expr) -> list[sp.Expr]:
         return [piece for piece in rate.as_ordered_terms() if piece != 0]
@@ -57,7 +60,7 @@ def flows(model: Model) -> list[Flow]:
             factor = written_out(gain[1]) / written_out(loss[1])
             varying = split(written_out(loss[1]))[1]
             # Two rates that are merely proportional to the same state, or constant, need not be one process.
-            distinctive = not varying.is_Atom or (gain[1] / loss[1]).as_numer_denom()[1].is_number
+            distinctive = not varying.is_Atom or (loss[1] != varying and factor.as_numer_denom()[1].is_number)
             if loss[0] != gain[0] and (factor == 1 if exact else distinctive and factor.free_symbols <= constants):
                 return loss, factor
         return None
@@ -93,22 +96,35 @@ def flows(model: Model) -> list[Flow]:
     return [flow._replace(rate=named.get(flow.rate, flow.rate)) for flow in found]
 
 
-def _formula(expression: sp.Expr) -> str:
-    typeset = "$" + latex(expression).replace(r"\frac", r"\dfrac") + "$"
-    try:
+def _formula(model: Model, expression: sp.Expr, inline: bool = False) -> str:
+    """``expression`` for Matplotlib, with parameters before terms and states, as people write it."""
+    order = [model.symbols[name] for name in (*model.parameters, *model.terms, *model.states)]
+    ranked = {symbol: sp.Symbol(f"a{i:04}") for i, symbol in enumerate(order) if expression.has(symbol)}
+    names = {
+        new: latex_name(old.name).replace(r"\mathrm", r"\,\mathrm").replace(r"\_", r"\ ") for old, new in ranked.items()
+    }
+    typeset = sp.latex(expression.xreplace(ranked), symbol_names=names, fold_short_frac=inline)
+    typeset = "$" + typeset.replace(r"\frac", r"\dfrac") + "$"
+    with contextlib.suppress(ValueError):  # such as cases, which Matplotlib cannot set
         if sp.count_ops(expression) <= 16:
             MathTextParser("path").parse(typeset)
             return typeset
-    except ValueError:  # such as cases, which Matplotlib cannot set
-        pass
-    return plain(textwrap.shorten(str(expression), 28, placeholder=" …"))
+    text = str(expression)
+    return plain(text if len(text) <= 24 else text[:23] + "…")
 
 
 def _label(model: Model, flow: Flow) -> str:
     name = str(flow.rate)
-    is_word = name in model.terms and latex_name(name).startswith(r"\mathrm")
-    text = textwrap.fill(name.replace("_", " "), 14, break_long_words=False) if is_word else _formula(flow.rate)
-    return text if flow.factor == 1 else f"{text}\n(gain × {_formula(flow.factor).replace('dfrac', 'frac')})"
+    if name in model.terms and latex_name(name).startswith(r"\mathrm"):
+        text = textwrap.fill(name.replace("_", " "), 16, break_long_words=False)
+        # A word does not show which other population drives a transfer, as a vector does an infection.
+        factors = {str(factor) for factor in sp.Mul.make_args(model.terms[name])}
+        drivers = [s for s in model.states if s in factors - {flow.source, flow.target}]
+        if drivers and flow.source and flow.target:
+            text += f"\nby ${', '.join(map(latex_name, drivers))}$"
+    else:
+        text = _formula(model, flow.rate)
+    return text if flow.factor == 1 else f"{text}\n(gain × {_formula(model, flow.factor, inline=True)})"
 
 
 def _places(states: tuple[str, ...], links: list[tuple[str, str]]) -> dict[str, np.ndarray]:
@@ -141,9 +157,15 @@ def plot_flow(model: Model, *, ax: Any = None) -> Any:
 
     def write(at: np.ndarray, text: str, side: int, **options: Any) -> None:
         """Text above (``side`` 1), below (-1) or on (0) a place."""
-        style = {"fontsize": SMALL, "color": INK, "ha": "center", "va": ("center", "bottom", "top")[side]}
+        style = {
+            "fontsize": SMALL,
+            "color": INK,
+            "linespacing": 1.4,
+            "ha": "center",
+            "va": ("center", "bottom", "top")[side],
+        }
         ax.text(*(at + np.array([0, 0.05 * side])), text, **style | options)
-        height = 0.18 * (text.count("\n") + 1 + text.count("dfrac")) + 0.1
+        height = 0.19 * (text.count("\n") + 1 + text.count("dfrac")) + 0.1
         extent.extend([at + np.array([-1, side * height]), at + np.array([1, 0])])
 
     def arrow(start: np.ndarray, end: np.ndarray, tint: str, bend: float = 0) -> None:

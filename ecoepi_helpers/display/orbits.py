@@ -10,7 +10,21 @@ from .. import algebra, dynamics
 from ..model import Model, ModelError, latex_name, resolve
 from .figure import axes, finish, stack
 from .labels import label_point
-from .style import EQUILIBRIA, FAINT, GREY, INK, SERIES, SMALL, axis_label, colours, in_words, listed, shade, stability
+from .style import (
+    EQUILIBRIA,
+    FAINT,
+    GREY,
+    INK,
+    SERIES,
+    SMALL,
+    axis_label,
+    colours,
+    in_words,
+    listed,
+    log_scale,
+    shade,
+    stability,
+)
 
 # Dashes mean "unstable" elsewhere, so runs differ in shade, and by dots.
 _RUNS = ((0, "-"), (-0.55, (0, (1, 1.2))), (0.5, "-"), (-0.3, (0, (5, 1.2, 1, 1.2))), (-0.6, "-"), (0.3, (0, (1, 1.2))))
@@ -64,7 +78,7 @@ def plot_time_series(
             )
         panel.margins(x=0)
         if log:
-            panel.set_yscale("log")
+            log_scale(panel, "y")
         together = "population" if model and model.nonnegative else "value"
         panel.set_ylabel(axis_label(model, state, 14 if separate else 26) if alone else together)
     for i, (label, _) in enumerate(pairs):
@@ -100,12 +114,12 @@ def plot_phase(
     for i, ((label, _), path) in enumerate(zip(pairs, paths, strict=True), drawn):
         length = np.abs(np.diff(path, axis=0) / (np.ptp(path, axis=0) + 1e-300)).sum() / len(shown)
         tint = SERIES[i % len(SERIES)] if label or len(pairs) <= len(SERIES) else GREY
-        width = 1.3 if length < 12 else 0.7 if length < 60 else 0.35
+        width = 1.3 if length < 12 else 0.6 if length < 60 else 0.25
         ax.plot(*path.T, color=tint, linewidth=width, marker="." if len(path) == 1 else "", gid="orbit")
         if label:
             ax.plot(*[[]] * len(shown), color=tint, label=label)
-        closed = np.allclose(path[0], path[-1], rtol=1e-4)
-        if start and not closed and pairs[i - drawn][1].index[0] == 0:
+        own = pairs[i - drawn][1].attrs.get("model")
+        if start and own and path[0].tolist() == [own.initial.get(state) for state in shown]:
             ax.plot(*path[:1].T, "x", color=tint, markersize=5.5)
             ax.plot(*[[]] * len(shown), "x", color=INK, markersize=5.5, label="start")
     if equilibria is True:
@@ -115,10 +129,10 @@ def plot_phase(
     for letter, state in zip("xyz", shown, strict=False):
         getattr(ax, f"set_{letter}label")(axis_label(model, state, 24), **_SOLID_LABEL if solid else {})
         if log:
-            getattr(ax, f"set_{letter}scale")("log")
+            log_scale(ax, letter)
     if solid:
         ax.view_init(22, -58)
-        ax.set_box_aspect(None, zoom=0.88)
+        ax.set_box_aspect(None, zoom=0.93)
     names = listed(in_words(model, state) for state in shown)
     return finish(ax, f"Phase portrait of {names}{_count(pairs)}{marked}.")
 
@@ -129,7 +143,7 @@ _SOLID_LABEL = {"fontsize": SMALL, "labelpad": 1}
 def nearby(found: Sequence[Any], path: np.ndarray, states: Sequence[str]) -> list[Any]:
     """The equilibria that can be shown without shrinking the orbit ``path`` to less than about half the view."""
     low, high = path.min(axis=0), path.max(axis=0)
-    room = 0.6 * (high - low) + 1e-4 * abs(high)
+    room = 0.5 * (high - low) + 1e-4 * abs(high)
     places = [np.array([item.state[state] for state in states]) for item in found]
     return [item for item, x in zip(found, places, strict=True) if ((low - room <= x) & (x <= high + room)).all()]
 

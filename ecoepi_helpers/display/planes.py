@@ -12,7 +12,22 @@ from matplotlib.patheffects import withStroke
 from ..model import Model, ModelError, resolve
 from .diagrams import mark_points
 from .figure import axes, finish
-from .style import BLUE, GREEN, GREY, INK, ORANGE, POINTS, PURPLE, SKY, VERMILION, axis_label, in_words, listed, shade
+from .page import digits_of
+from .style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PURPLE,
+    SKY,
+    VERMILION,
+    axis_label,
+    in_words,
+    listed,
+    log_scale,
+    shade,
+)
 
 # Strong colours where all populations persist; earth tones, darker for an oscillation, where some are lost.
 _REGIMES = {
@@ -50,10 +65,10 @@ def regime(kind: str, loops: int, survivors: str, states: Sequence[str]) -> tupl
 def _edges(values: np.ndarray) -> tuple[np.ndarray, bool]:
     """The edges of cells around ascending ``values``, and whether these are spaced evenly in the logarithm."""
     log = len(values) > 2 and values[0] > 0 and np.allclose(values[1:] / values[:-1], values[1] / values[0], rtol=1e-6)
-    u = np.log(values) if log else values
-    half = np.diff(u) / 2 if len(u) > 1 else np.array([abs(u[0]) / 20 or 0.5])
-    edges = np.concatenate([u[:1] - half[0], u[:-1] + half[: len(u) - 1], u[-1:] + half[-1]])
-    return np.exp(edges) if log else edges, bool(log)
+    if len(values) == 1:
+        return values + np.array([-1, 1]) * (abs(values[0]) / 20 or 0.5), False
+    between = np.sqrt(values[:-1] * values[1:]) if log else (values[:-1] + values[1:]) / 2
+    return np.concatenate([values[:1], between, values[-1:]]), bool(log)
 
 
 def _mesh(ax: Any, model: Model | None, grid: dict[str, Any], cells: np.ndarray, **options: Any) -> Any:
@@ -64,7 +79,9 @@ def _mesh(ax: Any, model: Model | None, grid: dict[str, Any], cells: np.ndarray,
     for i, (letter, (name, values)) in enumerate(zip("xy", grid.items(), strict=False)):
         ascending, order = np.unique(values, return_index=True)
         cells, (edges[i], log) = cells.take(order, axis=i), _edges(ascending)
-        ax.set(**{f"{letter}label": axis_label(model, name), f"{letter}scale": "log" if log else "linear"})
+        ax.set(**{f"{letter}label": axis_label(model, name)})
+        if log:
+            log_scale(ax, letter)
     if len(grid) == 1:
         ax.set_yticks([])
     ax.spines[:].set(visible=True, color=GREY)
@@ -113,7 +130,9 @@ def plot_regime_map(data: Any, layer: Any = None, *, curves: Any = None, label: 
         ax.set_facecolor("#e4e4e4")
         bar = ax.figure.colorbar(_mesh(ax, model, grid, values, **scale), ax=ax, label=label, aspect=28, pad=0.02)
         bar.outline.set_visible(False)
-        bar.ax.set_yscale("linear")
+        if signed:
+            ticks = [values.min(), values.min() / 2, 0, values.max() / 2, values.max()]
+            bar.set_ticks(ticks, labels=[digits_of(tick, 2) for tick in ticks])
         bar.ax.tick_params(labelsize=9, color=GREY)
         what = label.replace("$", "") or "a quantity"
     finish(ax, f"Map of {what} over {listed(in_words(model, name) for name in grid)}.")
@@ -121,7 +140,7 @@ def plot_regime_map(data: Any, layer: Any = None, *, curves: Any = None, label: 
 
 
 def plot_curves(curves: Any, parameters: Sequence[str] | None = None, *, ax: Any = None) -> Any:
-    """The curves and points of ``continue_curves``. ``parameters`` are the two axes, by default in the result's order."""
+    """The curves and points of ``continue_curves``. ``parameters`` names the axes, to have them the other way round."""
     model, names = curves.model, [curves.model.parameter(name) for name in parameters or curves.ranges]
     if sorted(names) != sorted(curves.ranges):
         raise ModelError(f"The curves lie in the plane of {listed(curves.ranges)}, not of {listed(names)}.")
@@ -131,9 +150,7 @@ def plot_curves(curves: Any, parameters: Sequence[str] | None = None, *, ax: Any
         ax.set(xlabel=axis_label(model, names[0]), ylabel=axis_label(model, names[1]))
     halo, kinds = [withStroke(linewidth=2.6, foreground="white", alpha=0.7)], []
     for branch in curves.branches:
-        kinds.append(
-            f"{POINTS[branch.kind][1].removesuffix(' point') if branch.kind != 'branch_point' else 'branch-point'} curve"
-        )
+        kinds.append({"hopf": "Hopf"}.get(branch.kind, branch.kind.replace("_", "-")) + " curve")
         style = {"color": INK, "linewidth": 1.4, "linestyle": _CURVES.get(branch.kind, "--"), "path_effects": halo}
         ax.plot(*branch.to_frame()[names].to_numpy().T, label=kinds[-1], **style)
     marked = mark_points(ax, [(p.kind, p.parameters[names[0]], p.parameters[names[1]]) for p in curves.points])

@@ -24,7 +24,7 @@ LINES: dict[bool, dict[str, Any]] = {
     True: {"linestyle": "-", "linewidth": 1.7},
     False: {"linestyle": (0, (3.5, 2.2)), "linewidth": 1.1},
 }
-_DOT = {"linestyle": "", "marker": "o", "markersize": 6.5, "markeredgecolor": INK, "zorder": 6}
+_DOT = {"linestyle": "", "marker": "o", "markersize": 6.5, "color": INK, "zorder": 6}
 EQUILIBRIA: dict[str, dict[str, Any]] = {
     "stable equilibrium": _DOT | {"markerfacecolor": INK},
     "unstable equilibrium": _DOT | {"markerfacecolor": "white"},
@@ -94,11 +94,31 @@ def stability(equilibrium: Any) -> str:
     return "unstable equilibrium" if grows else "equilibrium of undecided stability"
 
 
+def log_scale(ax: Any, letter: str) -> None:
+    """Make the axis "x", "y" or "z" logarithmic, with plain numbers where they are short."""
+    getattr(ax, f"set_{letter}scale")("log", nonpositive="mask")
+    axis = getattr(ax, f"{letter}axis")
+
+    def major(value: float, _: Any) -> str:
+        mantissa, power = f"{value:.0e}".split("e")
+        return (
+            f"{value:g}" if 1e-3 <= value <= 1e4 else f"${mantissa}\\cdot 10^{{{int(power)}}}$".replace("$1\\cdot", "$")
+        )
+
+    def minor(value: float, _: Any) -> str:
+        low, high = sorted(axis.get_view_interval())
+        return major(value, _) if high < 5 * low or (high < 60 * low and f"{value:.0e}"[0] in "25") else ""
+
+    axis.set_major_formatter(major)
+    axis.set_minor_formatter(minor)
+
+
 def dress(ax: Any) -> Axes:
     """Give ``ax`` the common style."""
     if ax.name == "3d":
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
-            axis.set_pane_color((0.975, 0.975, 0.975))
+            axis.set_pane_color((0.96, 0.96, 0.96, 1))
+            axis.pane.set_edgecolor(FAINT)
             axis.line.set_color(GREY)
         ax.grid(False)
         ax.locator_params(nbins=4)

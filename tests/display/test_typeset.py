@@ -1,0 +1,48 @@
+import pandas as pd
+import pytest
+import sympy as sp
+
+import ecoepi_helpers as eh
+import systems
+from ecoepi_helpers.display.page import digits_of
+from ecoepi_helpers.display.typeset import equations
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [
+        (14.84375 - 1e-14, "14.8438"),
+        (14.84375 + 1e-14, "14.8438"),
+        (-0.0, "0"),
+        (1.08268e-74, "1.08268e−74"),
+        (-1 - 2j, "−1 − 2i"),
+        (float("nan"), "–"),
+    ],
+)
+def test_digits(value, text):
+    assert digits_of(value) == text
+
+
+def test_a_table_keeps_text_as_text_and_hides_noise():
+    page = eh.table(pd.DataFrame({"<i>": ["$5 or <b>$6</b>", r"\(x\)"], "rate": [1 / 3, 3e-17]}))
+    markup = page.forms["text/html"]
+    assert "<b>" not in markup
+    assert "<i>" not in markup
+    assert markup.count("$") == markup.count("<span>$</span>") == 2
+    assert r"\(" not in markup
+    assert [line.split(" | ")[1] for line in page.text.splitlines()] == ["rate", "0.333333", "0"]
+
+
+def test_equations_are_named_and_conditions_follow_a_colon():
+    beta0, x = sp.symbols("beta0 x")
+    typeset = equations({"A1": beta0 * x, "50% of it": x > 1}).forms["text/latex"]
+    assert r"A_{1} &= \beta_{0} x" in typeset
+    assert r"\text{50}\%\text{ of it}\colon\quad & x > 1" in typeset
+
+
+def test_parameter_table_and_versions():
+    model = systems.naji()
+    page = eh.parameter_table(model, {"Figure 2": model.at(r=16.55)})
+    assert page.text.splitlines()[1] == "r |  | 18 | 16.55"
+    assert r"\lambda" in page.forms["text/html"]
+    assert f"sympy {sp.__version__}" in eh.versions().text
