@@ -143,7 +143,7 @@ def _make(function: Callable[..., Any], arguments: Sequence[Any], name: str) -> 
     if function is sp.Pow:
         arguments = _affordable_power(*arguments)
     elif function is sp.exp:
-        _check_exponent(arguments[0])
+        _check_exponent(arguments[0], MAX_EXPONENT**2)  # as in exp(t - 2020)
     elif function in (sp.Add, sp.Mul):
         factors = [argument.as_coeff_Mul()[0] for argument in arguments]
         if sum(map(_bits, set(factors) if function is sp.Add else factors)) > 25 * MAX_BITS:
@@ -161,11 +161,11 @@ def _bits(value: sp.Expr) -> int:
     return max(value.p.bit_length(), value.q.bit_length()) if value.is_Rational else 0
 
 
-def _check_exponent(exponent: sp.Expr) -> None:
+def _check_exponent(exponent: sp.Expr, limit: int = MAX_EXPONENT) -> None:
     """SymPy splits a constant off an exponent, and turns exp(n*log(x)) into a power, exactly."""
     for part in sp.Add.make_args(exponent):
         constant = part if part.is_number else part.as_coeff_Mul()[0] if part.has(sp.log) else 0
-        if abs(float(constant)) > MAX_EXPONENT:
+        if abs(float(constant)) > (MAX_EXPONENT if part.has(sp.log) else limit):
             raise ModelError(f"An exponent is past the limit of {MAX_EXPONENT}")
 
 

@@ -27,7 +27,7 @@ _SAME = {
 }
 _PLAIN_DIGITS = str.maketrans("⁻" + names.SUPERSCRIPTS, "-0123456789")
 _BRACKETS = {"(": ")", "[": "]", "{": "}"}
-_COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _HINTS = {
     ",": ". Write numbers with a decimal point and no commas",
     "=": ". Put each definition on its own line, and compare with ==",
@@ -62,6 +62,7 @@ class Source(NamedTuple):
     text: str
     where: str
     lines: bool = False
+    start: int = 0  # of the formula in the text
 
     def place(self, token: Token) -> str:
         if not self.lines:
@@ -194,7 +195,7 @@ class Reader:
         if token := self.take("not"):
             return self.apply("not", token, self.nested(self.comparison))
         first, left, links = self.next, self.sum(), []
-        while token := self.take(*_COMPARISONS):
+        while token := self.take(*COMPARISONS):
             right = self.sum()
             links.append(self.apply(token.text, token, left, right))
             left = right

@@ -1,5 +1,6 @@
 """Work out whether a model's states are populations, which cannot become negative."""
 
+import random
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,6 +32,10 @@ def _points_inward(rate: sp.Expr, state: sp.Symbol, values: Mapping[sp.Symbol, s
     edge = bounded.xreplace({positive[state]: sp.S.Zero})
     if edge.has(sp.nan, sp.zoo):
         edge = sp.limit(bounded, positive[state], 0)
+    draw, symbols = random.Random(0), sorted(edge.free_symbols, key=lambda dummy: dummy.dummy_index)
+    for _ in range(8):  # a counterexample is far quicker to find than the failure of a proof
+        if edge.xreplace({symbol: sp.Float(10 ** draw.uniform(-1.5, 1.5)) for symbol in symbols}).is_negative:
+            return False
     if edge.is_nonnegative:
         return True
     above, below = edge.as_numer_denom()

@@ -10,6 +10,9 @@ from ..core import Model
 from ..text_files import as_path, read_text, write_atomically
 from ..values import ModelError
 
+_PACKAGE = Path(__file__).parents[2]
+# The notebooks and their models lie inside the package in a wheel, and beside it in a checkout.
+SHIPPED = (_PACKAGE if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent) / "notebooks"
 _MODULES = {".toml": "toml", ".ode": "ode", ".xml": "sbml", ".sbml": "sbml"}
 
 
@@ -41,7 +44,5 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
 
 def model_file(name: str) -> Path:
     """The path of a model that comes with the package, such as ``"naji_ibrahim"`` or ``"seir"``."""
-    package = Path(__file__).parents[2]
-    folder = next((f for f in (package / "notebooks", package.parent / "notebooks") if f.is_dir()), package)
-    files = {file.stem: file for file in sorted(folder.glob("models/*.toml"))}
+    files = {file.stem: file for file in sorted(SHIPPED.glob("models/*.toml"))}
     return files[names.resolve(str(name).removesuffix(".toml"), files, "model")]

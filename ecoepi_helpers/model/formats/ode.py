@@ -1,0 +1,238 @@
+"""XPPAUT's .ode files."""
+
+import graphlib
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any, NoReturn
+
+import sympy as sp
+
+from .. import build
+from ..core import MAX_NAMES, MAX_STATES, Model
+from ..expression import Function, Source, Token
+from ..values import ModelError, number
+from ..writer import decimal
+from .exchange import Import, exported_names, free_name, unsupported, write_notes
+from .ode_formulas import MAX_RANGE, NAME, NUMBER, RESERVED, OdeReader, OdeWriter
+
+# XPPAUT's own limits, with a margin
+NAME_LENGTH = 9
+FORMULA_LENGTH = 400
+MAX_PARAMETERS = 380
+
+_NOTES = "#ecoepi "
+_RANGE = re.compile(r"\[ *([0-9]{1,9}) *\.\. *([0-9]{1,9}) *\]")
+_INDEX = re.compile(r"\[([^\[\]]*)\]")
+_DEFINITIONS = {
+    "rate": rf"(?:({NAME})\s*'|d({NAME})\s*/\s*dt)\s*=",
+    "start": rf"({NAME})\s*\(\s*0\s*\)\s*=",
+    "function": rf"({NAME})\s*\(\s*{NAME}(?:\s*,\s*{NAME})*\s*\)\s*=",
+    "fixed": rf"!?\s*({NAME})\s*=",
+    "aux": r"au\w*\s+([^\s=]+)\s*=",
+}
+_REFUSED = {
+    r"#include\b|op\w*\s+[^\s=]": "Included files",
+    r"g\w*\s+[^\s=('/]": "Events (global)",
+    r"w\w*\s+[^\s=('/]": "Noise terms (wiener)",
+    r"ma\w*\s+[^\s=('/]": "Markov chains (markov)",
+    r"ta\w*\s+[^\s=('/]": "Tables (table)",
+    r"sp\w*\s+[^\s=('/]": "Networks and convolutions (special)",
+    r"ex\w*\s+[^\s=('/]": "External libraries (export)",
+    r"so\w*\s+[^\s=('/]|0\s*=": "Algebraic equations (0= and solve)",
+    r"vo\w*\s+[^\s=('/]|[^#\"]*\bint\s*[\[{]": "Integral equations (volterra and int)",
+    rf"{NAME}\s*\(\s*t\s*\+\s*1\s*\)|@[^#]*\bmeth\w*\s*=\s*d": "Maps (t+1 and method=discrete)",
+    r"@[^#]*\bfold\s*=": "Variables that wrap around a torus (fold)",
+}
+
+
+def _fail(line: Source, problem: str) -> NoReturn:
+    line.fail(problem, Token("end", "", 0))
+
+
+def _lines(text: str) -> Iterator[Source]:
+    """The lines up to ``done``, joined where they continue, without comments, and with arrays written out."""
+    pending, block = "", None
+    for count, raw in enumerate(text.split("\n"), 1):
+        raw = raw.strip().replace("−", "-").replace("’", "'")
+        if raw.startswith(("#", '"')) and not raw.startswith("#include"):
+            continue
+        line = Source(pending + raw, f"line {count}")
+        if len(line.text) > 20_000:
+            _fail(line, "The line is past the limit of 20,000 characters")
+        if pending := line.text[:-1] if raw.endswith("\\") else "":
+            continue
+        for pattern, what in _REFUSED.items():
+            if re.match(pattern, _INDEX.sub("[]" if "Integral" in what else "0", line.text), re.IGNORECASE):
+                _fail(line, unsupported(what))
+        line = line._replace(text=line.text.partition("#")[0].strip())
+        if re.fullmatch(r"d(one?)?", line.text, re.IGNORECASE):
+            break
+        if line.text.startswith("%"):
+            if block:
+                yield from _written_out(block[1:], block[0])
+            block = [line] if _RANGE.search(line.text) else None
+        elif block and line.text:
+            block.append(line)
+        elif line.text:
+            yield from _written_out([line], line) if _RANGE.search(line.text) else [line]
+    if block or pending:
+        _fail(block[0] if block else line, "The file ends inside a block or a continued line")
+
+
+def _written_out(lines: list[Source], head: Source) -> Iterator[Source]:
+    low, high = map(int, _RANGE.findall(head.text)[0])
+    if not 0 <= high - low < MAX_RANGE:
+        _fail(head, f"An array has from 1 to {MAX_RANGE:,} members")
+    for j in range(low, high + 1):
+        for line in lines:
+            parts = _INDEX.split(_RANGE.sub("[j]", line.text))
+            for place in range(1, len(parts), 2):
+                index = OdeReader(line._replace(text=parts[place]), {"j": sp.Integer(j)}, {}, ()).expression()
+                parts[place] = str(int(index))
+            yield line._replace(text="".join(parts))
+
+
+def _items(text: str) -> Iterator[tuple[str, str]]:
+    """``a=1, b=2 c`` as names and values. A name alone is zero."""
+    for item in re.sub(r" ?= ?", "=", " ".join(text.replace(",", " ").split())).split():
+        name, equals, value = item.partition("=")
+        yield name, value if equals else "0"
+
+
+def _number(line: Source, name: str, text: str) -> float:
+    if not re.fullmatch(NAME, name):
+        _fail(line, f"{name!r:.60} is no name. Write name=value, with a decimal point")
+    if not re.fullmatch(rf"[-+]?{NUMBER}", text):
+        _fail(line, f"{name:.60} must be a plain number, not {text!r:.60}: XPPAUT evaluates no formula here")
+    return number(text, f"In {line.where}, {name}")
+
+
+def read(text: str) -> Model:
+    with build.reading():
+        notes = "".join(line.removeprefix(_NOTES) for line in text.split("\n") if line.startswith(_NOTES))
+        file = _File(notes, timed=bool(re.search(r"(?im)^[^#\n]*\bt\b", text)))
+        for line in _lines(text):
+            file.declare(line)
+        arguments = file.definitions()
+    total = abs(file.options.get("total", 0))
+    return file.model(*arguments, t_end=total or None)
+
+
+class _File(Import):
+    """The declarations of one file, by kind and then by name in lower case."""
+
+    def __init__(self, notes: str, timed: bool) -> None:
+        super().__init__(notes, timed)
+        self.values: dict[str, Any] = {}
+        self.formulas: dict[str, dict[str, Source]] = {"rate": {}, "fixed": {}}
+        self.auxiliary: list[tuple[str, Source]] = []
+        self.functions: dict[str, Function] = {}
+        self.parameters: dict[str, float] = {}
+        self.starts: dict[str, tuple[str, Source]] = {}
+        self.options: dict[str, float] = {}
+
+    def declare(self, line: Source) -> None:
+        for kind, pattern in _DEFINITIONS.items():
+            if match := re.match(pattern, line.text, re.IGNORECASE):
+                name = next(group for group in match.groups() if group)
+                return self.define(kind, name, match.group(), line)
+        word, rest = ("@", line.text[1:]) if line.text[0] == "@" else [*line.text.split(None, 1), ""][:2]
+        word = word.lower()
+        if word == "@":
+            numeric = [(name.lower(), value) for name, value in _items(rest) if name.lower() in ("total", "t0")]
+            self.options |= {name: _number(line, name, value) for name, value in numeric}
+        elif word.isalpha() and word[0] in "pni" and rest and not word.startswith("ph"):
+            for name, value in _items(rest):
+                if word[0] == "i":
+                    self.starts[name.lower()] = value, line
+                else:
+                    self.parameters[name.lower()] = _number(line, name, value)
+                    self.claim(name, line)
+        elif not (word in ("b", "bdry", "bndry", "bdy", "boundary", "set", "only") and rest):  # none alters an orbit
+            _fail(line, f"{word!r:.60} is not supported: it is no statement of an ordinary differential equation")
+
+    def define(self, kind: str, name: str, head: str, line: Source) -> None:
+        if kind == "start":
+            self.starts[name.lower()] = "".join(line.text[len(head) :].split()), line
+        elif kind == "aux":
+            self.auxiliary.append((name, line._replace(start=len(head))))
+        elif kind == "function":
+            self.claim(name, line, symbol=False)
+            arguments = re.findall(NAME, head.lower())[1:]
+            self.functions[name.lower()] = Function(name, arguments, self.formula, line._replace(start=len(head)))
+        else:
+            self.claim(name, line)
+            self.formulas[kind][name.lower()] = line._replace(start=len(head))
+
+    def claim(self, name: str, line: Source, symbol: bool = True) -> None:
+        if name.lower() in self.values or name.lower() in self.functions or name.lower() in ("t", "pi"):
+            _fail(line, f"{name:.60} is defined twice, or is XPPAUT's own. Capitals make no difference there")
+        if len(self.formulas["rate"]) > MAX_STATES or len(self.values) + len(self.functions) > MAX_STATES + MAX_NAMES:
+            _fail(line, f"The model is past the limit of {MAX_STATES} states and {MAX_NAMES:,} parameters and terms")
+        if symbol:
+            self.values[name.lower()] = self.symbol(name)
+
+    def formula(self, line: Source, local: Mapping[str, sp.Expr] | None = None) -> sp.Expr:
+        time = self.time + build.literal(repr(self.options.get("t0", 0)))
+        rows = [list(self.parameters), *map(list, self.formulas.values())]
+        return OdeReader(
+            line, {"t": time, "pi": sp.pi, **self.values, **(local or {})}, self.functions, rows
+        ).expression()
+
+    def definitions(self) -> tuple[dict[sp.Symbol, Any], ...]:
+        """The equations, parameters, start and terms."""
+        for function in self.functions.values():
+            function.body()
+        equations, terms = (
+            {self.values[name]: self.formula(line) for name, line in lines.items()} for lines in self.formulas.values()
+        )
+        for name, line in self.auxiliary:
+            if (value := self.formula(line)) != self.values.get(name.lower()):
+                terms[self.symbol(name)] = value
+        initial = dict.fromkeys(equations, 0.0)
+        for name, (text, line) in self.starts.items():
+            start = _number(line, name, text)
+            if name not in self.formulas["rate"]:
+                _fail(line, f"{name:.60} has a start but no equation")
+            initial[self.values[name]] = start
+        return equations, {self.values[name]: value for name, value in self.parameters.items()}, initial, terms
+
+
+def write(model: Model) -> str:
+    if len(model.parameters) > MAX_PARAMETERS:
+        raise ModelError(f"XPPAUT takes about {MAX_PARAMETERS} parameters at most. Save the model as .toml or .xml.")
+    exported = exported_names(model, RESERVED, NAME_LENGTH, str.lower)
+    spelling = {model.symbols[name]: exported[name] for name in (*model.parameters, *exported)} | {model.time: "t"}
+    lines = [_NOTES + part for part in re.findall(r".{0,99}[^ \\]|.", write_notes(model, exported))]
+    lines += [f"par {exported[name]}={decimal(value)}" for name, value in model.parameters.items()]
+
+    def shortened(e: Any) -> Any:
+        """``e``, with parts of it as fixed quantities of their own if it is too long for XPPAUT."""
+        if len(OdeWriter(spelling)(e)) <= FORMULA_LENGTH:
+            return e
+        half = len(e.args) // 2
+        if isinstance(e, sp.Piecewise):
+            (value, condition), *rest = e.args
+            rest = [(apart(sp.Piecewise(*rest)), True)] if rest else []
+            return sp.Piecewise((apart(value), apart(condition)), *rest)
+        if isinstance(e, sp.Add | sp.Mul | sp.And | sp.Or | sp.Min | sp.Max):
+            return e.func(apart(e.func(*e.args[:half])), apart(e.func(*e.args[half:])))
+        return e.func(*map(apart, e.args))
+
+    def apart(e: Any) -> Any:
+        if e.is_Atom:
+            return e
+        short, part = shortened(e), sp.Dummy(real=True)
+        spelling[part] = free_name("part", {name.lower() for name in spelling.values()}.__contains__, NAME_LENGTH)
+        lines.append(f"{spelling[part]}={OdeWriter(spelling)(short)}")
+        return part if isinstance(e, sp.Expr) else part > 0
+
+    # XPPAUT evaluates fixed quantities from the top down.
+    uses = {name: sorted({str(s) for s in model.written[name].free_symbols} & set(model.terms)) for name in model.terms}
+    for name in (*graphlib.TopologicalSorter(uses).static_order(), *model.states):
+        short, prime = shortened(model.written[name]), "'" * (name in model.states)
+        lines.append(f"{exported[name]}{prime}={OdeWriter(spelling)(short)}")
+    lines += [f"init {exported[name]}={decimal(value)}" for name, value in model.initial.items()]
+    if model.t_end:
+        lines.append(f"@ total={decimal(model.t_end)}, dt={decimal(model.t_end / 2000)}, xhi={decimal(model.t_end)}")
+    return "\n".join([*lines, "@ meth=cvode, tol=1e-10, atol=1e-12, bound=1e30, maxstor=100000", "done", ""])
