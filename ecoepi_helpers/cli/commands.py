@@ -90,6 +90,7 @@ def report(
     with _plain_errors(2):
         job = prepare(target, vary)
         common = job.values(pairs)
+        job.check(common)
         rows = [Scenario(row.name, common | row.values) for row in read_scenarios(table, job)] if table else []
         names = reports.SUMMARY_FILES if table else reports.REPORT_FILES
         reports.check_folder(out, names, [job.source, table] if table else [job.source])

@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from bs4 import BeautifulSoup
+from bs4.element import NavigableString
 from latex2mathml.converter import convert_to_element
 from markdown_it import MarkdownIt
 from mdit_py_plugins.amsmath import amsmath_plugin
@@ -17,13 +18,22 @@ _MATH = re.compile(
 )
 _NOT_TYPESET = {"code", "pre", "script", "style", "textarea", "svg", "math"}
 _IGNORED_CLASSES = {"tex2jax_ignore", "mathjax_ignore"}
-_ENVIRONMENTS = {"aligned": "split", "align": "align*", "gathered": "matrix", "gather": "matrix", "gather*": "matrix"}
+# LaTeX that the converter does not know, and the nearest that it does.
+_REWRITES = {
+    r"\\(begin|end)\{equation\*?\}": "",
+    r"\\(begin|end)\{aligned\}": r"\\\1{split}",
+    r"\\(begin|end)\{align\}": r"\\\1{align*}",
+    r"\\(begin|end)\{gather(ed|\*)?\}": r"\\\1{matrix}",
+    r"\\\\\[-?[\d.]+[a-z]{2}\]": r"\\\\",
+    r"\\tag\{([^{}]*)\}": r"\\qquad\\text{(\1)}",
+}
 
 
 def mathml(latex: str, block: bool = False) -> str:
     """A formula as MathML. One that cannot be converted shows as its source."""
-    source = re.sub(r"\\(begin|end)\{equation\*?\}", "", latex)
-    source = re.sub(r"\\(begin|end)\{([a-z*]+)\}", lambda m: rf"\{m[1]}{{{_ENVIRONMENTS.get(m[2], m[2])}}}", source)
+    source = latex
+    for pattern, replacement in _REWRITES.items():
+        source = re.sub(pattern, replacement, source)
     try:
         root = convert_to_element(source, display="block" if block else "inline")
     except Exception:  # its errors share no base class
@@ -31,6 +41,8 @@ def mathml(latex: str, block: bool = False) -> str:
     # The converter's own serialiser would turn \text{<b>} into markup.
     for element in root.iter():
         element.text = html.unescape(element.text or "")
+        if element.tag == "mo" and element.text in ("/", "|"):
+            element.attrib.update(lspace="0", rspace="0")
     return ElementTree.tostring(root, encoding="unicode", short_empty_elements=False)
 
 
@@ -55,7 +67,7 @@ def from_html(text: str) -> str:
     soup = BeautifulSoup(text, "html.parser")
     for string in soup.find_all(string=_MATH):
         classes = {name for parent in string.parents for name in parent.get_attribute_list("class")}
-        if not classes & _IGNORED_CLASSES and not string.find_parent(_NOT_TYPESET):
+        if type(string) is NavigableString and not classes & _IGNORED_CLASSES and not string.find_parent(_NOT_TYPESET):
             string.replace_with(BeautifulSoup(from_text(str(string)), "html.parser"))
     return str(soup)
 

@@ -73,6 +73,9 @@ class Job:
         result = number(value, f"The value of {spoken(name)}")
         return int(result) if isinstance(default, int) and result.is_integer() and abs(result) < 1e15 else result
 
+    def check(self, values: Mapping[str, Any]) -> None:
+        """Refuse numbers that are known not to work. A notebook finds that out in its first cells."""
+
     def run(self, values: Mapping[str, Any]) -> Run:
         return execute(self.notebook, values, self.folder)
 
@@ -84,18 +87,20 @@ class ModelJob(Job):
     model: Model
     vary: Mapping[str, Any]
 
-    def run(self, values: Mapping[str, Any]) -> Run:
-        # A start that the model refuses needs no kernel.
+    def check(self, values: Mapping[str, Any]) -> None:
         self.model.starting_from({n.removesuffix("_0"): v for n, v in values.items() if n not in self.model.parameters})
-        return super().run({"model_file": str(self.source), **self.vary, "values": dict(values)})
+
+    def run(self, values: Mapping[str, Any]) -> Run:
+        self.check(values)
+        return execute(self.notebook, {"model_file": str(self.source), **self.vary, "values": dict(values)})
 
 
 def prepare(target: str, vary: tuple[str, str, str] | None = None) -> Job:
     """The job for a path, or for the short name of a shipped notebook or model."""
-    path = Path(target)
+    path = Path(target).expanduser()
     own = path.is_file()
     if not own:
-        if path.name != target or path.suffix:
+        if path.name != target or (path.suffix and target not in [known.name for known in shipped.notebooks()]):
             raise ModelError(f"There is no file {target}. Check the path, or give a short name such as naji.")
         among = shipped.models() if vary else shipped.notebooks() + shipped.models()
         path = shipped.find(target, among, "short name")
@@ -115,4 +120,4 @@ def _model_job(path: Path, vary: tuple[str, str, str] | None) -> ModelJob:
         low, high = interval(vary[1:], name)
         varied = {"vary": name, "low": low, "high": high}
     starts = {f"{state}_0": value for state, value in model.initial.items() if f"{state}_0" not in model.parameters}
-    return ModelJob(path, read_notebook(shipped.FOLDER / OWN_MODEL), model.parameters | starts, None, model, varied)
+    return ModelJob(path, read_notebook(shipped.SHIPPED / OWN_MODEL), model.parameters | starts, None, model, varied)

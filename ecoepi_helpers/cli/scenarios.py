@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ..model import ModelError
+from ..model.names import NAME, nearest
 from ..model.text_files import read_text
 from .job import Job
 
@@ -52,22 +53,33 @@ def _table(text: str, job: Job) -> tuple[str, Row, list[Row]]:
     for delimiter in ";\t,|":
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=True)
         stripped = ((reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-        filled = (row for row in stripped if any(row[1]) and not row[1][0].startswith("# "))
+        filled = (row for row in stripped if any(row[1]))
         rows = list(itertools.islice(filled, MAX_ROWS + 21))
-        for index, (_, cells) in enumerate(rows[:20]):
-            named = sum(_known(cell, job) is not None for cell in cells[:100])
-            score = named, sum(map(bool, cells)), any(cell.lower() in LABELS for cell in cells)
-            candidates.append((score, delimiter, rows, index))
+        candidates += [(_score(cells[:500], job), delimiter, rows, i) for i, (_, cells) in enumerate(rows[:20])]
     if not candidates:
         raise ModelError("the file is empty. Write a header of parameter names, and a row for each scenario.")
     _, delimiter, rows, index = max(candidates, key=lambda candidate: candidate[0])
     if len(rows) - index - 1 > MAX_ROWS:
         raise ModelError(f"it has more than {MAX_ROWS:,} rows. For a grid of values use eh.regime_map.")
+    for line, cells in rows:
+        if any("\n" in cell and delimiter in cell for cell in cells):
+            raise ModelError(f"a quotation mark left open joins several rows, up to line {line}. Close it.")
     return delimiter, rows[index], rows[index + 1 :]
+
+
+def _score(cells: list[str], job: Job) -> tuple[int, int, int]:
+    """How much a row looks like the header. Misspelt names count too, so that the error can point to them."""
+    return (
+        sum(_known(cell, job) is not None for cell in cells),
+        sum(cell.lower() in LABELS or (cell.isidentifier() and bool(nearest(cell, job.defaults))) for cell in cells),
+        sum(map(bool, cells)),
+    )
 
 
 def _known(heading: str, job: Job) -> str | None:
     """The parameter that heads a column. Letter case counts only where it tells two names apart."""
+    if not NAME.fullmatch(heading):
+        return None
     with contextlib.suppress(ModelError):
         return job.name(heading)
     matches = [name for name in job.defaults if name.lower().rstrip("_") == heading.lower().rstrip("_")]
@@ -112,4 +124,4 @@ def _plain(cell: str, marks: set[str]) -> str:
             raise ModelError(f"{cell} reads two ways in this table. Write {whole}, or {cell}0 for the fraction.")
     elif match := _GROUPED.fullmatch(cell):
         cell = match[1].replace(match[2], "") + (match[3] or "")
-    return re.sub(r"(?<![^\d+−-]),(?=\d)", ".", cell)
+    return cell.replace(",", ".") if re.fullmatch(r"[-+−]?\d*,\d+([eE][-+−]?\d+)?", cell) else cell

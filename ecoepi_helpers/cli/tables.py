@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 VERSION = 1
-LEDGER_COLUMNS = ("where", "claim", "printed", "computed", "verdict", "basis", "note")
+LEDGER_COLUMNS = ("where", "claim", "printed", "computed", "verdict", "basis", "evidence", "note")
 
 
 def as_json(record: Mapping[str, Any]) -> bytes:
@@ -35,7 +35,8 @@ def _cell(value: Any) -> Any:
 
 
 def ledger_csv(ledger: Mapping[str, Any]) -> bytes:
-    return as_csv(LEDGER_COLUMNS, ([row.get(column) for column in LEDGER_COLUMNS] for row in ledger["rows"]))
+    rows = ([row.get(column, "").replace("\\displaystyle ", "") for column in LEDGER_COLUMNS] for row in ledger["rows"])
+    return as_csv(LEDGER_COLUMNS, rows)
 
 
 def scenario_csv(scenario: Mapping[str, Any]) -> bytes:

@@ -2,6 +2,7 @@
 
 import json
 import re
+import subprocess
 import sys
 import tempfile
 from collections import Counter
@@ -14,6 +15,7 @@ import stored_checks
 from ecoepi_helpers import ModelError
 from ecoepi_helpers.cli import shipped
 from ecoepi_helpers.cli.execute import execute, read_notebook
+from ecoepi_helpers.display.claims import OURS
 from ecoepi_helpers.model.text_files import write_atomically
 
 DIFFERENCES = regression.ROOT / "docs" / "differences.md"
@@ -28,7 +30,7 @@ differences may be the scan's. Every verdict is computed. `make differences` wri
 
 
 def refresh(path):
-    """Run a notebook in place, and keep nothing but its cells, their tags and their outputs."""
+    """Run and format a notebook in place, and keep nothing but its cells, their tags and their outputs."""
     with tempfile.TemporaryDirectory() as elsewhere:
         notebook = execute(read_notebook(path), folder=Path(elsewhere)).notebook
     notebook.metadata = {
@@ -39,6 +41,7 @@ def refresh(path):
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
     write_atomically(path, (nbformat.writes(notebook) + "\n").encode())
+    subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", path], cwd=regression.ROOT, check=True)
     return stored_checks.faults(path)
 
 
@@ -64,13 +67,14 @@ def differences(paths):
     overview, sections = [], []
     for path in paths:
         ledger = regression.stored(path).ledger or {"title": path.stem, "rows": []}
-        title, counts = _markdown(ledger["title"]), Counter(row["verdict"] for row in ledger["rows"])
+        claims = [row for row in ledger["rows"] if row.get("basis") != OURS]
+        title, counts = _markdown(ledger["title"]), Counter(row["verdict"] for row in claims)
         overview.append(f"| [{title}](../notebooks/{path.name}) | {' | '.join(str(counts[v]) for v in VERDICTS)} |")
         sections += ["", f"## {title}"]
-        for row in ledger["rows"]:
+        for row in claims:
             if row["verdict"] == "differs":
                 sections += ["", f"**{_markdown(row['where'])}**: {_markdown(row['claim'])}", ""]
-                parts = [part for part in ("printed", "computed", "basis", "note") if row.get(part)]
+                parts = [part for part in ("printed", "computed", "evidence", "note") if row.get(part)]
                 sections += [f"- {part.capitalize()}: {_markdown(row[part])}" for part in parts]
     header = ["| Paper | Reproduced | Differs | Not checkable |", "|---|--:|--:|--:|"]
     return "\n".join([INTRODUCTION, *header, *overview, *sections]) + "\n"
@@ -89,7 +93,7 @@ def main(command, *names):
     if command == "differences":
         write_atomically(DIFFERENCES, differences(papers()).encode())
         return 0
-    paths = [Path(name) if Path(name).is_file() else regression.path_of(name) for name in names]
+    paths = [Path(name).absolute() if Path(name).is_file() else regression.path_of(name) for name in names]
     status = 0
     for path in paths or shipped.notebooks():
         lines = {"refresh": refresh, "expected": expect}[command](path)

@@ -13,6 +13,7 @@ from ecoepi_helpers.cli.execute import Run, read_notebook
 
 ROOT = Path(__file__).parents[2]
 EXPECTED = Path(__file__).parent / "expected"
+PICTURES = Path(__file__).parent / "pictures.cfg"
 ROUNDING = 1e-12  # numbers this close are equal, since no relative tolerance holds at zero
 
 
@@ -66,7 +67,7 @@ def _close(values, wanted, tolerance):
 def nbval(path):
     """Run a notebook under nbval in strict mode, up to the first cell whose output is not the stored one."""
     options = ["--nbval", "--nbval-current-env", "--exitfirst", "--color=no", "-q", "-p", "no:cacheprovider"]
-    command = [sys.executable, "-m", "pytest", *options, path.name]
+    command = [sys.executable, "-m", "pytest", *options, f"--nbval-sanitize-with={PICTURES}", path.name]
     return subprocess.run(command, cwd=path.parent, capture_output=True, encoding="utf-8", errors="replace")
 
 

@@ -38,6 +38,13 @@ def test_nbval_passes_the_notebook_and_catches_one_changed_sign(refreshed, tmp_p
     regression.assert_edit_is_caught(refreshed, "1 - harvest", "1 + harvest", tmp_path)
 
 
+def test_nbval_ignores_the_pixels_of_a_picture_inside_html(tmp_path):
+    cell = small.code("""display({"text/html": '<img alt="a" src="data:image/png;base64,AAAA">'}, raw=True)""")
+    cell.execution_count = 1
+    cell.outputs = [new_output("display_data", {"text/html": '<img alt="a" src="data:image/png;base64,BB+/==">'})]
+    assert regression.nbval(small.write(tmp_path / "a.ipynb", [cell])).returncode == 0
+
+
 def test_an_override_changes_the_scenario_and_not_the_ledger(refreshed, run_notebook, tmp_path, monkeypatch):
     monkeypatch.setattr(regression, "EXPECTED", tmp_path)
     maintain.expect(refreshed)
