@@ -1,3 +1,6 @@
-"""continuation."""
+"""Branches of equilibria and cycles, and bifurcation curves in a plane. docs/continuation.md is the manual."""
 
-__all__: list[str] = []
+from .equilibria import continue_equilibria
+from .results import Branch, Diagram, SpecialPoint
+
+__all__ = ["Branch", "Diagram", "SpecialPoint", "continue_equilibria"]

@@ -1,0 +1,157 @@
+"""``continue_equilibria``: every branch of equilibria as one parameter varies."""
+
+import itertools
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..algebra import equilibria
+from ..model import Frozen, Model
+from . import local
+from .axis import Axis, count
+from .results import Branch, Diagram, SpecialPoint, distinct, read_only, table
+from .steady import Steady, typical
+from .tracer import Array, Node, Traced, begin, length, passes, shortfalls, trace
+
+MAX_BRANCHES = 200
+
+
+def spectrum(matrix: Array) -> Array:
+    """The eigenvalues by descending real part."""
+    if len(matrix) < 2 or not np.isfinite(matrix).all():
+        return matrix.diagonal() * (1 + 0j if np.isfinite(matrix).all() else np.nan)
+    return np.sort(np.linalg.eigvals(matrix).astype(complex))[::-1]
+
+
+class Equilibria(Steady):
+    """The test functions are the real parts of the eigenvalues in order: within the face, then across it.
+
+    Unlike a determinant, they cannot mistake a neutral saddle for a Hopf point, nor let two crossings cancel.
+    """
+
+    smooth = True  # whether the rates have a Jacobian across the face
+
+    def equations(self, u: Array, scale: Array) -> tuple[Array, Array, Any]:
+        residual, derivative, across = self.rates(u)
+        return residual, derivative, (derivative[:, :-1], across if self.smooth else across * np.nan)
+
+    def inspect(self, node: Node, near: Node) -> None:
+        node.local = values = np.concatenate([spectrum(block) for block in node.local])
+        sizes = np.abs(values)
+        node.tests, node.noise = values.real, 1e-10 * sizes + 1e-14 * sizes[: self.m].max(initial=0)
+
+    def identify(self, node: Node, test: int, before: Node, after: Node) -> SpecialPoint | None:
+        value = node.local[test]
+        if abs(value.imag) > 1e-7 * np.abs(node.local[: self.m]).max(initial=0) + 1e3 * abs(value.real):
+            # A pair across a face would make populations negative.
+            return self.special("hopf", node, frequency=float(value.imag)) if test < self.m and value.imag > 0 else None
+        if test < self.m:
+            if before.tangent[-1] * after.tangent[-1] < 0 and abs(node.tangent[-1]) < 1e-4 * node.scale[-1]:
+                return self.special("fold", node)
+            self.sharpen(node)
+        return self.special("branch_point", node)
+
+    def sharpen(self, node: Node) -> None:
+        """The corrector is singular where branches cross, and loses half its digits there. Win them back."""
+        u = node.u
+        try:
+            for _ in range(3):
+                residual, derivative = self.crossing(u, node.scale)
+                u = u - np.linalg.solve(derivative, residual) * node.scale
+        except np.linalg.LinAlgError:
+            return
+        if length((u - node.u) / node.scale) < 1e-4:
+            node.u = u
+
+    def l1(self, node: Node) -> float:
+        return local.first_lyapunov(self.field, self.point(node.u), self.rates(node.u)[1][:, : self.m], self.live)
+
+
+def sweep(model: Model, axis: Axis, values: list[float]) -> tuple[list[Traced], list[str]]:
+    """The branches through all equilibria at these values and next to each junction, and notes on the rest."""
+    found = [equilibria(model.at({axis.name: value})) for value in values]
+    sizes = typical(model, [list(item.state.values()) for items in found for item in items])
+    problems: dict[bytes, Equilibria] = {}
+    branches: list[Traced] = []
+    notes: dict[str, None] = {}
+    for turn in range(12):
+        earlier = len(branches)
+        for value, items in zip(values, found, strict=True):
+            if not items.complete:
+                notes[items.note] = None
+            for item in items:
+                state = np.array(list(item.state.values()))
+                live = (state != 0) | (not model.nonnegative)
+                if live.tobytes() not in problems:
+                    problems[live.tobytes()] = Equilibria(model, (axis,), live, sizes)
+                    problems[live.tobytes()].smooth = item.kind != "no Jacobian"
+                problem, u = problems[live.tobytes()], np.append(state[live], value)
+                if item.kind == "non-isolated":
+                    notes[
+                        "Lines or surfaces of equilibria are left out: they are not branches. "
+                        "If a total is conserved, use it to eliminate one state."
+                    ] = None
+                elif len(branches) >= MAX_BRANCHES:
+                    notes[f"Only the first {MAX_BRANCHES} branches were followed. Narrow the range."] = None
+                elif start := begin(problem, u, problem.first_scale(u)):
+                    if not any(passes(problem, b.nodes, start) for b in branches if b.problem is problem):
+                        branches.append(trace(problem, start))
+                        problem.finish(branches[-1].nodes)
+                elif not turn:
+                    notes["Some equilibria are left out: they are degenerate, or the rates have no Jacobian there."] = (
+                        None
+                    )
+        values = _junctions(axis, branches, earlier)
+        found = [equilibria(model.at({axis.name: value})) for value in values]
+    return branches, list(notes)
+
+
+def _junctions(axis: Axis, branches: list[Traced], first: int) -> list[float]:
+    """Values on both sides of each place where, from branch ``first`` on, a second branch is due and not yet known."""
+    places = [
+        (index, node.u[-1], b.problem.point(node.u)[: len(b.problem.sizes)] / b.problem.sizes)
+        for index, b in enumerate(branches)
+        for node in b.nodes
+        if (node.point and node.point.kind == "branch_point")
+        or (node in (b.nodes[0], b.nodes[-1]) and b.problem.vanished(node).any())
+    ]
+    values = [
+        value + side * 1e-3 * axis.scale(value)
+        for index, value, state in places
+        if index >= first
+        and not any(i != index and abs(v - value) / axis.scale(v) + length(x - state) < 1e-4 for i, v, x in places)
+        for side in (-1, 1)
+    ]
+    return [value for value in values if axis.inner[0] < value < axis.inner[1]]
+
+
+def _branch(traced: Traced) -> Branch:
+    problem, nodes = traced.problem, traced.nodes
+    values = np.sort([node.local for node in nodes], axis=1)[:, ::-1]
+    stable = [not node.point and bool((node.tests < -node.noise).all()) for node in nodes]
+    columns = table(problem.rows(nodes), stable=stable, point=[node.point.kind if node.point else "" for node in nodes])
+    return Branch("equilibrium", problem.present, traced.ends, columns, eigenvalues=read_only(values))
+
+
+def continue_equilibria(model: Model, parameter: Any, bounds: Any = None, *, samples: int = 5) -> Diagram:
+    """Every feasible branch of equilibria as ``parameter`` runs through ``bounds``, with its stability.
+
+    ``.points`` holds the folds, branch points and Hopf points. ``bounds`` defaults to the model's own range for the
+    parameter. Branches start from all equilibria at the model's value, at ``samples`` values across the range (more
+    where it spans decades) and beside each branch point. A closed branch that lies between two samples is missed.
+    docs/continuation.md has the method.
+    """
+    model.require_autonomous("continue_equilibria")
+    axis, samples = Axis.of(model, parameter, bounds), count(samples, "samples", 2, 1000)
+    with np.errstate(all="ignore"):
+        traced, notes = sweep(model, axis, axis.samples(samples))
+        for branch in traced:
+            for node in branch.nodes:
+                if node.point and node.point.kind == "hopf":
+                    node.point = replace(node.point, l1=branch.problem.l1(node))
+    traced.sort(key=lambda branch: (branch.problem.m, list(branch.problem.live)))
+    points = distinct(itertools.chain.from_iterable(b.problem.places_of(b.nodes) for b in traced))
+    branches = tuple(map(_branch, traced))
+    ranges, notes = Frozen({axis.name: axis.bounds}), notes + shortfalls(traced)
+    return Diagram("equilibria", model, ranges, branches, points, tuple(notes), Frozen(samples=samples))

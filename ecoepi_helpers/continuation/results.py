@@ -1,0 +1,201 @@
+"""What continuation returns: special points, branches, and the diagrams that hold them."""
+
+import html
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..model import Frozen, Model, resolve
+
+KINDS = ["branch_point", "cycle_branch_point", "cusp", "bogdanov_takens", "generalised_hopf"]
+KINDS += ["fold", "hopf", "period_doubling", "cycle_fold", "torus"]
+
+
+def read_only(values: Any) -> np.ndarray:
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
+def spare(name: str, taken: Any) -> str:
+    """The name of one of our columns, with an underscore after it if the model uses that name."""
+    return spare(name + "_", taken) if name in taken else name
+
+
+def _shown(frame: pd.DataFrame) -> pd.DataFrame:
+    """As text, with digits that are the same on every processor."""
+    return frame.map(lambda x: "" if pd.isna(x) else f"{float(f'{x:.8g}'):.6g}" if isinstance(x, float) else x)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SpecialPoint:
+    """A bifurcation.
+
+    Attributes:
+        kind: ``fold``, ``branch_point``, ``hopf``, ``period_doubling``, ``cycle_fold``, ``cycle_branch_point``,
+            ``torus``, ``cusp``, ``bogdanov_takens`` or ``generalised_hopf``.
+        parameters: the values of the parameters that vary. ``value`` is the first.
+        state: the equilibrium, or a point on the cycle.
+        frequency, l1: of a Hopf point. ``l1`` is Kuznetsov's first Lyapunov coefficient with a unit eigenvector;
+            negative is supercritical.
+        period, loops, multipliers: of a cycle. The multipliers leave out the trivial one.
+        low, high: the least and greatest value of each state on a cycle.
+    """
+
+    kind: str
+    parameters: Frozen[float]
+    state: Frozen[float]
+    frequency: float | None = None
+    l1: float | None = None
+    period: float | None = None
+    loops: int | None = None
+    multipliers: np.ndarray | None = None
+    low: Frozen[float] | None = None
+    high: Frozen[float] | None = None
+
+    @property
+    def value(self) -> float:
+        return next(iter(self.parameters.values()))
+
+    @property
+    def present(self) -> tuple[str, ...]:
+        """The states that are not zero."""
+        return tuple(name for name, value in self.state.items() if value)
+
+    def _row(self) -> dict[str, Any]:
+        taken = {*self.parameters, *self.state}
+        known = [name for name in ("frequency", "l1", "period", "loops") if getattr(self, name) is not None]
+        where = self.state if self.period is None else {spare("present", taken): ", ".join(self.present)}
+        row = {spare("kind", taken): self.kind, **self.parameters, **where}
+        return row | {spare(name, taken): getattr(self, name) for name in known}
+
+    def __repr__(self) -> str:
+        (_, kind), *rest = _shown(pd.DataFrame([self._row()])).iloc[0].items()
+        return f"{kind} at " + "; ".join(f"{name} = {value}" for name, value in rest)
+
+
+class Points(tuple[SpecialPoint, ...]):
+    """Special points, in ascending order of the parameter."""
+
+    def of(self, *kinds: str) -> "Points":
+        """Those of the given kinds: ``points.of("hopf")``."""
+        wanted = [resolve(kind, KINDS, "kind") for kind in kinds]
+        return Points(point for point in self if point.kind in wanted)
+
+    @property
+    def values(self) -> list[float]:
+        """The value of the parameter at each."""
+        return [point.value for point in self]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a point. Where on a cycle ``state`` lies is arbitrary, so the row names the states present."""
+        return pd.DataFrame([point._row() for point in self]) if self else pd.DataFrame(columns=["kind"])
+
+    def __repr__(self) -> str:
+        return _shown(self.to_frame()).to_string(index=False) if self else "No special points."
+
+    def _repr_html_(self) -> str:
+        return _shown(self.to_frame()).to_html(index=False, border=0) if self else f"<p>{self!r}</p>"
+
+
+def distinct(found: Iterable[tuple[SpecialPoint, np.ndarray, np.ndarray]]) -> Points:
+    """Each point once, given with its place and the tolerance on that. The tip of a pitchfork is not also a fold."""
+    kept: list[tuple[SpecialPoint, np.ndarray]] = []
+    for point, place, tolerance in sorted(found, key=lambda item: (KINDS.index(item[0].kind), len(item[0].present))):
+        kinds = point.kind, point.kind.replace("fold", "branch_point")
+        if not any(other.kind in kinds and (np.abs(place - there) <= tolerance).all() for other, there in kept):
+            kept.append((point, place))
+
+    def order(point: SpecialPoint) -> list[float]:
+        return [float(f"{x:.9g}") for x in (*point.parameters.values(), point.period or 0, *point.state.values())]
+
+    return Points(sorted((point for point, _ in kept), key=order))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Branch:
+    """One connected curve.
+
+    Attributes:
+        kind: ``equilibrium`` or ``cycle``; in a plane ``fold``, ``hopf`` or ``branch_point``.
+        present: the states that are not zero along it.
+        ends: why it stops at its first row, and at its last.
+        columns: the columns of ``to_frame()``, in order along the branch. ``branch["r"]`` reads one.
+        eigenvalues: at each row of a branch of equilibria, by descending real part.
+        multipliers: at each row of a branch of cycles, by descending size, without the trivial one.
+    """
+
+    kind: str
+    present: tuple[str, ...]
+    ends: tuple[str, str]
+    columns: Frozen[np.ndarray]
+    eigenvalues: np.ndarray | None = None
+    multipliers: np.ndarray | None = None
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.columns[resolve(column, self.columns, "column")]
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(dict(self.columns))
+
+    def __repr__(self) -> str:
+        return f"Branch({self.kind}; present: {', '.join(self.present) or 'none'}; ends: {'; '.join(self.ends)})"
+
+
+def table(named: Mapping[str, Any], **ours: Any) -> Frozen[np.ndarray]:
+    """Read-only columns: those ``named`` by the model, then ours."""
+    columns = dict(named) | {spare(name, named): values for name, values in ours.items()}
+    return Frozen({name: read_only(values) for name, values in columns.items()})
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Diagram:
+    """Branches and their special points.
+
+    Attributes:
+        kind: ``equilibria``, ``cycles`` or ``curves``.
+        ranges: the range of each parameter that varies. ``parameter`` and ``bounds`` are the first.
+        notes: what was left out, and why.
+        settings: the keywords of the call.
+        equilibria: for cycles, the diagram of the equilibria in the same range.
+    """
+
+    kind: str
+    model: Model
+    ranges: Frozen[tuple[float, float]]
+    branches: tuple[Branch, ...]
+    points: Points
+    notes: tuple[str, ...]
+    settings: Frozen[Any]
+    equilibria: "Diagram | None" = None
+
+    @property
+    def parameter(self) -> str:
+        return next(iter(self.ranges))
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.ranges[self.parameter]
+
+    def of(self, *kinds: str) -> Points:
+        """The special points of the given kinds: ``diagram.of("hopf")``."""
+        return self.points.of(*kinds)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The rows of all branches, with the number of each row's ``branch``."""
+        frames = [b.to_frame().assign(**{spare("branch", b.columns): i}) for i, b in enumerate(self.branches)]
+        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=[*self.ranges, "branch"])
+
+    def _title(self) -> str:
+        ranges = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in self.ranges.items())
+        return f"{self.kind.capitalize()} for {ranges}" + ("" if self.branches else ": none found")
+
+    def __repr__(self) -> str:
+        return "\n".join([self._title(), repr(self.points), *self.notes])
+
+    def _repr_html_(self) -> str:
+        title, *notes = (f"<p>{html.escape(text)}</p>" for text in (self._title(), *self.notes))
+        return "".join([title, self.points._repr_html_(), *notes])
