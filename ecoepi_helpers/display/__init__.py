@@ -7,6 +7,7 @@ from .ledger import Ledger
 from .orbits import plot_eigenvalues, plot_phase, plot_time_series
 from .planes import plot_basins, plot_curves, plot_regime_map
 from .scenarios import scenario
+from .studies import study
 from .style import axis_label, colours
 from .typeset import parameter_table, show, table, versions
 
@@ -28,6 +29,7 @@ __all__ = [
     "plot_time_series",
     "scenario",
     "show",
+    "study",
     "table",
     "versions",
 ]

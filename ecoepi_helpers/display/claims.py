@@ -93,7 +93,7 @@ def ledger_page(title: str, rows: Sequence[Claim]) -> Page:
         return [f"<b>{prose(row.where)}</b>", _badge(row), f'<div style="line-height:1.7">{"<br>".join(lines)}</div>']
 
     ordered = sorted(rows, key=lambda row: row.basis == OURS)
-    markup = f"<p><b>{prose(title)}</b> {summary(rows)}</p>\n"
+    markup = f"<p><b>{prose(title)}</b></p><p>{summary(rows)}</p>\n"
     markup += grid_html(["Where", "Verdict", "Claim and evidence"], map(cells, ordered))
-    text = "\n".join([f"{title} {summary(rows)}".strip(), *map(_line, ordered)])
+    text = "\n".join([f"{title}\n{summary(rows)}".strip(), *map(_line, ordered)])
     return html_page(text, markup, ledger={"title": title, "rows": [asdict(row) for row in rows]})

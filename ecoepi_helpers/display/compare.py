@@ -12,7 +12,7 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ..model import ModelError, TooSlow, interval, latex_name, time_limit
+from ..model import ModelError, TooSlow, interval, latex_name, resolve, time_limit
 from .page import digits_of
 from .typeset import is_statement
 
@@ -101,15 +101,27 @@ def evaluate(formula: Any, point: Mapping[str, float]) -> complex | bool | None:
         return None
 
 
+def named_ranges(ranges: Any, formulas: Sequence[Any], given: Any) -> dict[str, tuple[float, float]]:
+    """``ranges`` by the names of the symbols in ``formulas`` and ``given``. Any other name is refused."""
+    names = sorted({s.name for formula in (*formulas, *_several(given)) for s in formula.free_symbols})
+    return {resolve(name, names, "symbol"): interval(pair, str(name)) for name, pair in (ranges or {}).items()}
+
+
+def _several(given: Any) -> list[Any]:
+    conditions = list(given) if isinstance(given, list | tuple) else [given]
+    if not all(map(is_statement, conditions)):
+        raise ModelError(f"given must be SymPy inequalities, such as a > b, not {given!r:.60}.")
+    return conditions
+
+
 class Domain:
     """Formulas over common symbols, which are positive unless ``ranges`` says otherwise and satisfy ``given``."""
 
     def __init__(self, formulas: Iterable[Any], ranges: Mapping[Any, Any] | None = None, given: Any = ()) -> None:
-        conditions = list(given) if isinstance(given, list | tuple) else [given]
+        conditions = _several(given)
         exact = [self._exact(formula) for formula in (*conditions, *formulas)]
         names = sorted({symbol.name for formula in exact for symbol in formula.free_symbols})
-        chosen = {str(name): interval(pair, str(name)) for name, pair in (ranges or {}).items() if str(name) in names}
-        self.ranges = dict.fromkeys(names, DEFAULT_RANGE) | chosen
+        self.ranges = {name: (ranges or {}).get(name, DEFAULT_RANGE) for name in names}
         common = {n: sp.Symbol(n, real=True, positive=low >= 0 or None) for n, (low, _) in self.ranges.items()}
         exact = [formula.xreplace({s: common[s.name] for s in formula.free_symbols}) for formula in exact]
         self.given, self.formulas = exact[: len(conditions)], exact[len(conditions) :]

@@ -154,13 +154,14 @@ def mark_points(ax: Any, places: Iterable[tuple[str, float, float]], labels: boo
 def plot_lyapunov(spectrum: Any, *, count: int | None = None, ax: Any = None) -> Any:
     """The running estimates of the ``count`` largest Lyapunov exponents (by default all) against time.
 
-    Where the exponents differ greatly in size, the scale is linear around the smallest and logarithmic beyond.
+    The legend gives the final values with their standard errors. Where the exponents differ greatly in size,
+    the scale is linear around the smallest and logarithmic beyond.
     """
     history = spectrum.history.iloc[:, :count]
     ax = axes(ax, (7.2, 3.3))
     ax.axhline(0, color=GREY, linewidth=0.6)
     for i, column in enumerate(history):
-        ax.plot(history.index, history[column], color=SERIES[i % len(SERIES)], label=f"exponent {i + 1}")
+        ax.plot(history.index, history[column], color=SERIES[i % len(SERIES)], label=_estimate(spectrum, i))
     sizes = abs(spectrum.exponents[:count])
     clear = sizes[sizes > 3 * spectrum.errors[:count]]
     if len(clear) and clear.max() > 20 * clear.min():
@@ -169,3 +170,11 @@ def plot_lyapunov(spectrum: Any, *, count: int | None = None, ax: Any = None) ->
     ax.margins(x=0, y=0.08)
     ax.set(xlabel="time $t$", ylabel="Lyapunov exponent")
     return finish(ax, f"Running estimates of {history.shape[1]} Lyapunov exponents against time.")
+
+
+def _estimate(spectrum: Any, i: int) -> str:
+    """An exponent to the first digit of its standard error, and to six digits at most."""
+    value, error = spectrum.exponents[i], spectrum.errors[i]
+    error = max(error, 1e-5 * abs(value), 1e-12)
+    places = max(0, -int(np.floor(np.log10(float(f"{error:.0e}")))))
+    return f"exponent {i + 1}: {round(value, places) + 0.0:.{places}f} ± {error:.{places}f}".replace("-", "−")

@@ -15,6 +15,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from ..model import ModelError
@@ -30,7 +31,7 @@ class Sheet(Figure):
     """A figure with one legend under all its panels. pyplot does not know it, and so never shows it a second time."""
 
     def __init__(self, size: tuple[float, float]) -> None:
-        super().__init__(size, DPI, facecolor="white", layout="constrained")
+        super().__init__(size, DPI, facecolor="white", layout=ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07))
         FigureCanvasAgg(self)
 
     def draw(self, renderer: Any) -> None:
@@ -147,9 +148,9 @@ def png(figure: Figure) -> tuple[bytes, int]:
     """The figure as an opaque PNG with a small palette, and its width in pixels."""
     canvas = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
     canvas.draw()
-    drawn = Image.fromarray(np.asarray(canvas.buffer_rgba()))
-    image = Image.new("RGB", drawn.size, "white")
-    image.paste(drawn, mask=drawn)
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
+    if figure.patch.get_facecolor()[3] < 1:
+        image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image)
     smooth = any(ax.get_label() == "<colorbar>" for ax in figure.axes)
     indexed = _indexed(image, 160 if smooth else PALETTE_SIZE)
     file = io.BytesIO()
@@ -159,15 +160,16 @@ def png(figure: Figure) -> tuple[bytes, int]:
 
 def _indexed(image: Image.Image, size: int) -> Image.Image:
     """``image`` in at most ``size`` of its own colours. Pillow's quantisers average, and turn white and tints grey."""
-    counts, found = map(np.array, zip(*image.getcolors(2**24) or (), strict=True))
-    distance, nearest, palette = np.full(len(found), 1e6), np.zeros(len(found), np.uint8), []
+    counts, found = map(np.array, zip(*(image.getcolors(2**15) or image.getcolors(2**24) or ()), strict=True))
+    found, distance, nearest = found[:, :3], np.full(len(found), 1e6), np.zeros(len(found), np.uint8)
+    palette: list[np.ndarray] = []
     while len(palette) < size and distance.any():
         palette.append(found[(distance * counts).argmax()])  # common, and far from those chosen so far
         to_new = ((found - palette[-1]) ** 2).sum(axis=1)
         nearest[to_new < distance], distance = len(palette) - 1, np.minimum(distance, to_new)
     index = np.zeros(2**24, np.uint8)
     index[found @ [1, 2**8, 2**16]] = nearest
-    indexed = Image.fromarray(index[np.asarray(image.convert("RGBA")).view("<u4")[..., 0] & 0xFFFFFF])
+    indexed = Image.fromarray(index[np.asarray(image).view("<u4")[..., 0] & 0xFFFFFF])
     indexed.putpalette(np.array(palette, np.uint8).tobytes())
     return indexed
 
@@ -185,6 +187,8 @@ def picture(drawn: Any, alt: str | None = None) -> Page:
         pyplot.close(figure)
     if not isinstance(figure, Sheet):
         figure.set_dpi(DPI)
+        if figure.get_layout_engine() is None:
+            figure.set_layout_engine("tight")
     data, pixels = png(figure)
     encoded, width = base64.b64encode(data).decode(), round(pixels * SCREEN_DPI / figure.dpi)
     tag = f'<img alt="{html.escape(alt)}" width="{width}" style="max-width:100%" src="data:image/png;base64,{encoded}">'

@@ -160,21 +160,20 @@ def plot_flow(model: Model, *, ax: Any = None) -> Any:
         style = {
             "fontsize": SMALL,
             "color": INK,
-            "linespacing": 1.4,
             "ha": "center",
             "va": ("center", "bottom", "top")[side],
         }
-        ax.text(*(at + np.array([0, 0.05 * side])), text, **style | options)
+        ax.text(*(at + np.array([0, 0.06 * side])), text, **style | options)
         height = 0.19 * (text.count("\n") + 1 + text.count("dfrac")) + 0.1
         extent.extend([at + np.array([-1, side * height]), at + np.array([1, 0])])
 
     def arrow(start: np.ndarray, end: np.ndarray, tint: str, bend: float = 0) -> None:
-        style = {"arrowstyle": "-|>", "mutation_scale": 12, "linewidth": 1.3, "shrinkA": 1, "shrinkB": 1}
+        style: Any = {"arrowstyle": "-|>", "mutation_scale": 12, "linewidth": 1.3, "shrinkA": 1, "shrinkB": 1}
         ax.add_patch(FancyArrowPatch(tuple(start), tuple(end), connectionstyle=f"arc3,rad={bend}", color=tint, **style))
 
     for state, at in place.items():
-        edge = {"facecolor": shade(colour[state], 0.86), "edgecolor": colour[state], "linewidth": 1.5}
-        ax.add_patch(FancyBboxPatch(tuple(at - BOX), *2 * BOX, boxstyle="round,pad=0,rounding_size=0.1", **edge))
+        tints: Any = {"facecolor": shade(colour[state], 0.86), "edgecolor": colour[state], "linewidth": 1.5}
+        ax.add_patch(FancyBboxPatch(tuple(at - BOX), 2 * BOX[0], 2 * BOX[1], "round,pad=0,rounding_size=0.1", **tints))
         words = plain(textwrap.fill(model.descriptions.get(state, ""), 16, max_lines=2, placeholder="…"))
         write(at + np.array([0, 0.16 if words else 0]), f"${latex_name(state)}$", 0, fontsize=13)
         write(at - np.array([0, 0.14]), words, 0, fontsize=SMALL - 1.5, linespacing=1)
@@ -185,7 +184,7 @@ def plot_flow(model: Model, *, ax: Any = None) -> Any:
             side = 1 if target else -1
             edge_at = place[source or target] + [0, side * BOX[1]]
             far = edge_at + np.array([0, side * REACH])
-            arrow(*(far, edge_at)[::side], GREY)
+            arrow(far if target else edge_at, edge_at if target else far, GREY)
             write(far, text, side)
             continue
         start, end = place[source], place[target]
@@ -210,6 +209,6 @@ def plot_flow(model: Model, *, ax: Any = None) -> Any:
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
     ax.set_axis_off()
     if own:
-        ax.figure.set_size_inches(*(high - low + 0.1))
+        ax.figure.set_size_inches(*(high - low + 0.14))
     told = (f"{f.rate} from {f.source or 'outside'} to {f.target or 'outside'}" for f in found)
     return finish(ax, f"Flow diagram of {', '.join(model.states)}: {'; '.join(itertools.islice(told, 20))}.")

@@ -17,6 +17,8 @@ from .outcomes import holds_at, observed, truth
 from .page import digits_of, publish
 from .typeset import as_latex, is_statement
 
+NOISE = 1e-13  # beside the largest number of a row, a smaller one is rounding error
+
 
 class Ledger:
     """The claims of one paper or manuscript. No method takes a verdict: each makes a comparison and shows its result.
@@ -56,9 +58,10 @@ class Ledger:
             raise ModelError(f"{where}: the printed and the computed formula differ in shape. Give the same entries.")
         ours = {name: self._read(item) for name, item in ours.items()}
         theirs = {name: self._read(theirs[name], *ours.values()) for name in ours}
+        ranges = compare.named_ranges(ranges, [*theirs.values(), *ours.values()], given)
         findings = {n: compare.same(theirs[n], ours[n], ranges, given) for n in ours}
-        shown = [_typeset(original, read) for original, read in ((printed, theirs), (computed, ours))]
-        self._add(where, claim, *shown, compare.weakest(findings), note, compare.fingerprint(list(ours.values())), 1e-9)
+        finding, values = compare.weakest(findings), compare.fingerprint(list(ours.values()))
+        self._add(where, claim, _typeset(printed, theirs), _typeset(computed, ours), finding, note, values, 1e-9)
 
     def number(
         self,
@@ -110,6 +113,7 @@ class Ledger:
         }
         if not read or not all(map(is_statement, read.values())):
             raise ModelError(f"{where}: a step is a SymPy equation or inequality, or a pair (left, right).")
+        ranges = compare.named_ranges(ranges, list(read.values()), given)
         finding = compare.weakest({n: compare.true_everywhere(read[n], ranges, given) for n in read})
         if finding.basis == "symbolic":
             finding = Finding(True, "proof step", f"{'each' if len(read) > 1 else 'this'} step is proved symbolically")
@@ -173,7 +177,7 @@ class Ledger:
             raise ModelError(f"{where}: this is no counterexample, because the conclusion holds.")
         numbers = [] if values is None else compare.floats(values)
         shown, tolerance = _shown(numbers, digits, None)
-        evidence = f"this case meets the hypotheses ({'; '.join(hypotheses)}), and the conclusion fails"
+        evidence = f"the conclusion fails, although every hypothesis holds: {'; '.join(map(str, hypotheses))}"
         computed = ": ".join(filter(None, [found, shown]))
         self._add(where, claim, "", computed, Finding(False, "counterexample", evidence), note, numbers, tolerance)
 
@@ -220,6 +224,7 @@ class Ledger:
     ) -> None:
         agrees, basis, evidence = finding
         where, claim = str(where), str(claim)
+        values = [value if abs(value) > NOISE * max(map(abs, values)) else 0.0 for value in values]
         row = Claim(where, claim, printed, computed, VERDICTS[agrees], basis, evidence, note, tuple(values), tolerance)
         self._rows[where, claim] = row
         publish(verdict_page(row))
@@ -258,6 +263,6 @@ def _typeset(original: Any, read: Mapping[str, Any]) -> str:
 def _shown(values: Sequence[float], digits: int, between: Any) -> tuple[str, float]:
     if between is not None:
         return compare.range_of(values, between)
-    noise = 1e-13 * max(map(abs, values), default=0)
+    noise = NOISE * max(map(abs, values), default=0)
     text = ", ".join(digits_of(value, digits, noise) for value in values)
     return f"({text})" if values[1:] else text, 10.0 ** (1 - digits)

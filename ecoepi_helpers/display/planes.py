@@ -45,8 +45,9 @@ _BASINS = (SKY, ORANGE, GREEN, PURPLE, BLUE, VERMILION, "#f0e442", GREY)
 _CURVES = {"hopf": "-", "fold": (0, (6, 1.5, 1, 1.5)), "branch_point": (0, (1, 1.3))}
 
 
-def regime(kind: str, loops: int, survivors: str, states: Sequence[str]) -> tuple[Any, str, str]:
+def regime(cell: tuple[Any, ...], states: Sequence[str]) -> tuple[Any, str, str]:
     """A regime's place in the legend, its name and its colour, which is the same in every map."""
+    kind, loops, survivors = cell
     if kind in _UNKNOWN:
         return (len(states) + 1, kind), kind, _UNKNOWN[kind]
     name = kind if kind != "cycle" else f"period-{loops} cycle" if loops in (1, 2, 4) else "other cycle"
@@ -112,7 +113,7 @@ def plot_regime_map(data: Any, layer: Any = None, *, curves: Any = None, label: 
     ax = axes(ax, (6.6, 4.9 if len(grid) > 1 else 1.8))
     if layer is None:
         cells = list(zip(*(data[name].to_numpy().ravel() for name in ("kind", "loops", "survivors")), strict=True))
-        regimes = {cell: regime(*cell, model.states if model.nonnegative else ()) for cell in set(cells)}
+        regimes = {cell: regime(cell, model.states if model.nonnegative else ()) for cell in set(cells)}
         legend = sorted(set(regimes.values()))
         code = {cell: legend.index(found) for cell, found in regimes.items()}
         codes = np.reshape([code[cell] for cell in cells], data["kind"].shape)

@@ -39,7 +39,7 @@ class Scenario:
     def results(self) -> dict[str, Any]:
         """The numbers that travel in the output's metadata."""
         fields = ("kind", "period", "loops", "survivors", "lyapunov", "means")
-        unknown = dict.fromkeys(fields) | {
+        unknown: dict[str, Any] = dict.fromkeys(fields) | {
             "kind": "undecided" if self.run is not None else "failed",
             "survivors": [],
             "means": {},
@@ -104,7 +104,9 @@ def _result(result: Any) -> Page:
 
 def _values(title: str, values: Mapping[str, float], suffix: str) -> Page:
     text = ", ".join(f"{name}{suffix} = {digits_of(value, 10)}" for name, value in values.items())
-    typeset = ", &nbsp;".join(f"${latex_name(name)}{suffix} = {as_latex(value, 10)}$" for name, value in values.items())
+    typeset = ", &nbsp;".join(
+        f"${{{latex_name(name)}{suffix} = {as_latex(value, 10)}}}$" for name, value in values.items()
+    )
     return html_page(f"{title}: {text or 'none'}", f"<p>{title}: {typeset or 'none'}</p>")
 
 

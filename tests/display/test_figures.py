@@ -123,7 +123,7 @@ def test_basins_and_exponents():
     cells = eh.plot_basins(eh.basins(model, {"x": [-2, -1, 1], "y": [0, 1]})).collections[0].get_array()
     assert cells.tolist() == [[0, 0, 1]] * 2
     ax = eh.plot_lyapunov(eh.lyapunov_spectrum(model, t_end=100, transient=40))
-    assert lines(ax, "exponent 2")[0].get_ydata()[-1] == pytest.approx(-3, rel=1e-3)
+    assert ax.lines[2].get_ydata()[-1] == pytest.approx(-3, rel=1e-3)
 
 
 def test_a_picture_is_small_white_and_described_in_exported_html():

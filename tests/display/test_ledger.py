@@ -65,6 +65,8 @@ def test_ranges_and_given_set_the_domain():
     assert row("formula", sp.sqrt(x**2), x, ranges={x: (-1, 1)}).verdict == "differs"
     assert row("formula", sp.Abs(a - b), a - b).verdict == "differs"
     assert row("formula", sp.Abs(a - b), a - b, given=a > b).verdict == "reproduced"
+    with pytest.raises(eh.ModelError, match="Unknown symbol"):
+        row("formula", a, a, ranges={"A": (0, 1)})
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,211 @@
+"""``study``: everything that can be said of a model without tuning, step by step."""
+
+import functools
+import html
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import sympy as sp
+
+from .. import algebra, continuation, dynamics
+from ..model import Model, ModelError, interval, latex, latex_name
+from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
+from .figure import panels, picture
+from .flow import plot_flow
+from .page import html_page, paragraph, publish
+from .scenarios import scenario
+from .typeset import aligned, equations, parameter_table
+
+ORBIT_VALUES = 400
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Step:
+    """One part of a study: its ``title`` and what it shows. ``note`` says why it stopped short, if it did."""
+
+    title: str
+    parts: tuple[Any, ...]
+    note: str = ""
+
+    def __repr__(self) -> str:
+        return "\n".join([*map(repr, self.parts), self.note]).strip()
+
+    def _ipython_display_(self) -> None:
+        for part in (*self.parts, *([paragraph(self.note)] if self.note else [])):
+            publish(part)
+
+
+def _step(title: str) -> Callable[[Callable[["Study"], Iterator[Any]]], Callable[["Study"], Step]]:
+    """Make a method that yields things to show into a step: run once, and ended with a note by a ``ModelError``."""
+
+    def decorate(method: Callable[["Study"], Iterator[Any]]) -> Callable[["Study"], Step]:
+        @functools.wraps(method)
+        def run(self: "Study") -> Step:
+            if title not in self._done:
+                parts, note = [], ""
+                try:
+                    for part in method(self):
+                        parts.append(part)
+                except ModelError as error:
+                    note = str(error)
+                self._done[title] = Step(title, tuple(parts), note)
+            return self._done[title]
+
+        return run
+
+    return decorate
+
+
+class Study:
+    """The steps of ``study``. Each is computed when first asked for; showing the study shows them all."""
+
+    def __init__(self, model: Model, vary: Any = None, conditions: Any = (), state: Any = None) -> None:
+        if not isinstance(model, Model):
+            raise ModelError(f"A study needs a Model, from Model(...) or load_model(...), not {model!r:.60}.")
+        self.model, self.conditions, self.vary = model, conditions, _varied(model, vary)
+        watched = [*model.infected[-1:], model.states[-1]] if state is None else [model.state(state)]
+        self.states = tuple(dict.fromkeys(watched))
+        self._done: dict[str, Step] = {}
+
+    @functools.cached_property
+    def scenario(self) -> Any:
+        return scenario(self.model, self.conditions)
+
+    @functools.cached_property
+    def forms(self) -> Any:
+        return algebra.closed_forms(self.model, seconds=10)
+
+    @functools.cached_property
+    def diagram(self) -> Any:
+        """The branches of cycles, with those of equilibria as its ``.equilibria``."""
+        return continuation.continue_cycles(self.model, *self._range())
+
+    def _range(self) -> tuple[str, tuple[float, float]]:
+        if self.vary is None:
+            raise ModelError("The model has no parameter to vary.")
+        return self.vary
+
+    @_step("The model")
+    def equations(self) -> Iterator[Any]:
+        """The equations, the parameters and the flow diagram."""
+        yield equations(_definitions(self.model))
+        yield parameter_table(self.model)
+        yield picture(plot_flow(self.model))
+
+    @_step("What happens")
+    def attractor(self) -> Iterator[Any]:
+        """The scenario at the model's values, and the Lyapunov exponents."""
+        yield self.scenario
+        if self.scenario.run is not None and getattr(self.scenario.attractor, "kind", "") != "failed":
+            spectrum = dynamics.lyapunov_spectrum(self.model)
+            told = f"The Lyapunov exponents have the signs {spectrum.signs}. The figure gives their values."
+            yield html_page(told, f"<p>{told}</p>", lyapunov=spectrum.to_frame().to_dict("records"))
+            yield picture(plot_lyapunov(spectrum, count=6))
+
+    @_step("Equilibria in symbols")
+    def equilibria(self) -> Iterator[Any]:
+        """Each equilibrium in closed form, with its conditions of existence and stability and their margins."""
+        yield self.forms
+        if self.forms.conditions:
+            yield paragraph("At the present values:")
+            yield algebra.check(self.model, self.forms.conditions)
+
+    @_step("The reproduction number")
+    def reproduction_number(self) -> Iterator[Any]:
+        """R0 by the next-generation matrix."""
+        if not self.model.infected:
+            raise ModelError("The model names no infected class, so it has no R0. Name them with infected=[...].")
+        yield algebra.reproduction_number(self.model, seconds=5)
+
+    @_step("Bifurcations")
+    def bifurcations(self) -> Iterator[Any]:
+        """Equilibria and cycles in the chosen parameter, and an orbit diagram where they are not the whole story."""
+        name, (low, high) = self._range()
+        logx = low > 0 and high > 50 * low
+        intricate = not self.model.autonomous
+        if intricate:
+            yield paragraph("The model depends on time, so it has no branches to follow. Simulation takes their place.")
+        else:
+            sheet = panels(len(self.states), height=3.8, width=9 if self.states[1:] else 7.2)
+            for state, ax in zip(self.states, sheet, strict=True):
+                plot_bifurcation(self.diagram, state=state, logx=logx, ax=ax)
+            yield picture(sheet)
+            yield self.diagram.equilibria
+            yield self.diagram
+            intricate = bool(self.diagram.of("period_doubling", "torus")) or self.scenario.attractor.kind == "chaos"
+        if intricate:
+            values = (np.geomspace if logx else np.linspace)(low, high, ORBIT_VALUES)
+            found = dynamics.orbit_diagram(self.model, name, values, self.states[-1], lyapunov=True)
+            yield picture(plot_orbit_diagram(found, logx=logx))
+
+    def latex(self) -> str:
+        """The equations, the Jacobian, and the equilibria with their conditions, as LaTeX that needs amsmath."""
+        model, jacobian = self.model, algebra.jacobian(self.model)
+        entries = {f"J_{{{i + 1},{j + 1}}}": entry for (i, j), entry in sorted(jacobian.todok().items())}
+        blocks = {"The model": aligned(_definitions(model))}
+        if len(model.states) <= 10 and sp.count_ops(jacobian) <= 40:
+            blocks["The Jacobian"] = f"J = {latex(jacobian)}"
+        else:
+            blocks["The entries of the Jacobian that are not zero"] = aligned(entries)
+        if model.autonomous:
+            blocks |= {f"Equilibrium {form.label}": latex(form) for form in self.forms}
+            for part in self.reproduction_number().parts:
+                blocks["The reproduction number"] = latex(part)
+        return "\n".join(f"% {title}\n\\[\n{block}\n\\]\n" for title, block in blocks.items())
+
+    @_step("LaTeX")
+    def export(self) -> Iterator[Any]:
+        """``latex()``, shown for copying."""
+        source = self.latex()
+        summary = "<summary>The equations, Jacobian and conditions, to copy</summary>"
+        markup = f'<details>{summary}<pre style="white-space:pre-wrap">{html.escape(source)}</pre></details>'
+        yield html_page(source, markup, latex=source)
+
+    def steps(self) -> Iterator[Step]:
+        """All the steps, in reading order."""
+        methods = (self.equations, self.attractor, self.equilibria, self.reproduction_number, self.bifurcations)
+        return (method() for method in (*methods, self.export))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each step, and why it stopped short if it did."""
+        return pd.DataFrame([(step.title, step.note) for step in self.steps()], columns=["step", "note"])
+
+    def __repr__(self) -> str:
+        return "\n\n".join(f"{step.title}\n{step!r}" for step in self.steps())
+
+    def _ipython_display_(self) -> None:
+        for step in self.steps():
+            publish(paragraph(step.title, "h3"))
+            publish(step)
+
+
+def _definitions(model: Model) -> dict[str, sp.Expr]:
+    rates = {rf"\frac{{d{latex_name(state)}}}{{dt}}": model.written[state] for state in model.states}
+    return rates | {name: model.written[name] for name in model.terms}
+
+
+def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
+    if vary is None:
+        vary = next(iter([*model.ranges, *(n for n, v in model.parameters.items() if v), *model.parameters]), None)
+        if vary is None:
+            return None
+    if isinstance(vary, Mapping) and len(vary) == 1:
+        (vary,) = vary.items()
+    name, *ends = vary if isinstance(vary, list | tuple) and vary else [vary]
+    name = model.parameter(name)
+    value = model.parameters[name]
+    default = model.ranges.get(name) or (sorted((value / 4, value * 4)) if value else (0, 1))
+    return name, interval(ends[0] if len(ends) == 1 else ends or default, name)
+
+
+def study(model: Model, vary: Any = None, *, conditions: Any = (), state: Any = None) -> Study:
+    """The typeset model, its attractor and exponents, equilibria in symbols, R0, bifurcations and a LaTeX export.
+
+    ``vary`` is a parameter, ``(name, low, high)`` or ``{name: (low, high)}``. By default it is the first that has a
+    range, else the first that is not zero, from a quarter to four times its value. The diagram shows ``state``, by
+    default the last infected class and the last state. A step that does not apply says so, and the rest go on.
+    """
+    return Study(model, vary, conditions, state)
