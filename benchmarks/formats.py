@@ -31,18 +31,15 @@ def distance(ours, theirs):
 
 
 def xppaut(text, model, t_end, options=""):
-    """The distance from XPPAUT's own trajectory of the file ``text``."""
+    """The distance from XPPAUT's own trajectory of the file ``text``. ``options`` replace the file's, but for t0."""
     text = re.split(r"(?im)^\s*d(?:one)?\s*$", text)[0]
-    text = re.sub(r"(?im)^(only|set) (.*\\\n)*.*$", "", text)
-    text = re.sub(
-        r"(?im)^@.*$",
-        lambda line: (
-            "".join(f"@ {t0}" for t0 in re.findall(r"t0=[^\s,]+", line.group()))
-            if options
-            else re.sub(r"(total|dt)=[^\s,]+,?", "", line.group())
-        ),
-        text,
-    )
+    text = re.sub(r"(?im)^(only|set) (.*\\\n)*.*$|^@ total=\S+ dt=\S+ xhi=\S+$", "", text)
+    if options:
+        options += "".join(f",{start}" for start in re.findall(r"(?im)^@.*\b(t0=[^\s,]+)", text))
+        text = re.sub(r"(?m)^@.*$", "", text)
+    if not np.ptp(eh.simulate(model, t_end).to_numpy(), axis=0).any():  # a start at rest would show nothing
+        model = model.starting_from({state: value + 0.1 for state, value in model.initial.items()})
+        text += "".join(f"\ninit {state}={value!r}" for state, value in model.initial.items())
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "m.ode").write_text(f"{text}\n@ total={t_end!r},dt={t_end / POINTS!r}{options}\ndone\n")
         subprocess.run(["xppaut", "m.ode", "-silent"], cwd=folder, capture_output=True, timeout=120, check=False)

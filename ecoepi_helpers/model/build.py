@@ -164,8 +164,8 @@ def _bits(value: sp.Expr) -> int:
 def _check_exponent(exponent: sp.Expr, limit: int = MAX_EXPONENT) -> None:
     """SymPy splits a constant off an exponent, and turns exp(n*log(x)) into a power, exactly."""
     for part in sp.Add.make_args(exponent):
-        constant = part if part.is_number else part.as_coeff_Mul()[0] if part.has(sp.log) else 0
-        if abs(float(constant)) > (MAX_EXPONENT if part.has(sp.log) else limit):
+        constant = part if part.is_number else part.as_coeff_Mul()[0] if part.has(sp.log) else sp.S.Zero
+        if abs(_value(constant)) > (MAX_EXPONENT if part.has(sp.log) else limit):
             raise ModelError(f"An exponent is past the limit of {MAX_EXPONENT}")
 
 
@@ -203,11 +203,15 @@ def _measure(node: Any) -> tuple[int, int]:
     return size, depth
 
 
-def _check_constant(constant: sp.Expr) -> None:
+def _value(constant: sp.Expr) -> float:
     try:
-        value = float(constant)
-    except (TypeError, OverflowError):
-        value = math.nan
+        return float(constant)
+    except (TypeError, ValueError, ArithmeticError):
+        return math.nan
+
+
+def _check_constant(constant: sp.Expr) -> None:
+    value = _value(constant)
     if math.isinf(value):
         raise ModelError("A number is too large. The limit is about 1e308")
     if _bits(constant) > MAX_BITS:

@@ -1,7 +1,7 @@
 """``Model``: a system of ordinary differential equations with its parameter values and its start."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NoReturn
 
 import sympy as sp
@@ -74,7 +74,7 @@ class Model:
         typed: dict[str, Any] = {"equations": equations, "initial": {}, "descriptions": {}, "infected": ()}
         with build.reading():
             if isinstance(equations, str):
-                typed = read_block(equations, values, named)
+                typed = read_block(equations, values, _declared(initial, "state"), named)
                 values, named = _declared(typed["parameters"], "parameter"), _declared(typed["terms"], "term")
             rates = _declared(typed["equations"], "state")
             _check_names(rates, values, named)
@@ -85,6 +85,8 @@ class Model:
             written = {n: scope.read(d, n, expand=False) for n, d in (rates | named).items()} if named else expanded
         if nonnegative not in (True, False, None):
             raise ModelError(f"nonnegative must be True or False, not {nonnegative!r:.60}.")
+        if typed.get("nonnegative") is not None and nonnegative is not False:
+            nonnegative = typed["nonnegative"]
         if isinstance(infected, str) or not hasattr(infected, "__iter__"):
             infected = [] if infected is None else [infected]
         described = typed["descriptions"] | _resolved(descriptions, scope.symbols, "name")
@@ -127,8 +129,8 @@ class Model:
         """A model typed as lines such as ``dS/dt = r*S - f(S)``, ``r = 1``, ``S(0) = 5`` and ``f(x) = x/(1 + x)``.
 
         A name that is given a number is a parameter, and any other is a term. A comment after a definition describes
-        it. The arguments are those of ``Model``, and replace what the text says. By default the equations decide
-        whether the model is non-negative.
+        it. The arguments are those of ``Model``, and replace what the text says. Unless a line says
+        ``nonnegative: yes`` or ``no``, the equations decide that by default. ``infected: E, I`` names the classes.
         """
         if not isinstance(block, str):
             raise ModelError(f"Give the model as text, not {block!r:.60}.")
@@ -217,11 +219,20 @@ def _mapping(given: Any, what: str) -> Mapping[Any, Any]:
 
 
 def _declared(given: Any, what: str) -> dict[str, Any]:
-    return {names.checked(name, what): value for name, value in _mapping(given, what).items()}
+    return _keyed(given, what, lambda name: names.checked(name, what))
 
 
 def _resolved(given: Any, known: Any, what: str) -> dict[str, Any]:
-    return {names.resolve(name, known, what): value for name, value in _mapping(given, what).items()}
+    return _keyed(given, what, lambda name: names.resolve(name, known, what))
+
+
+def _keyed(given: Any, what: str, meaning: Callable[[Any], str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in _mapping(given, what).items():
+        if (name := meaning(key)) in found:
+            raise ModelError(f"The {what} {name} is given twice. Remove one.")
+        found[name] = value
+    return found
 
 
 def _check_names(states: Mapping[str, Any], parameters: Mapping[str, Any], terms: Mapping[str, Any]) -> None:

@@ -143,6 +143,9 @@ class Reader:
     def next(self) -> Token:
         return self.tokens[self.index]
 
+    def ahead(self, *words: str) -> bool:
+        return tuple(token.text for token in self.tokens[self.index : self.index + len(words)]) == words
+
     def take(self, *signs: str) -> Token | None:
         token = self.next
         if token.kind != "sign" or token.text not in signs:
@@ -216,7 +219,7 @@ class Reader:
             )
         if self.next.kind in ("name", "number") or self.next.text in _BRACKETS:
             before = self.tokens[self.index - 1].text
-            if before in self.known and [token.text for token in self.tokens[self.index :][:3]] == ["(", "t", "-"]:
+            if before in self.known and self.ahead("(", "t", "-"):
                 self.fail(f"Delays are not supported. If this is a product, write {before}*(t - ...)")
             self.fail(f"An operator is missing. Did you mean {before:.40}*{self.next.text:.40}?")
         return self.apply("*", first, *parts) if parts[1:] else parts[0]
@@ -260,9 +263,12 @@ class Reader:
         known = names.find(token.text, self.known)
         if self.next.text == "(":
             if own := names.find(token.text, self.functions):
-                self.functions[own].body()  # a fault in it has its own position
-                return self.located(token, self.functions[own], *self.arguments())
-            if known in self.states and [word.text for word in self.tokens[self.index :][:3]] == ["(", "t", ")"]:
+                function = self.functions[own]
+                inside = {symbol.name for symbol in function.body().free_symbols}  # a fault there has its own position
+                if list(function.symbols) == ["t"] and inside & set(self.states) and self.ahead("(", "t", "-"):
+                    self.fail("Delays are not supported", token)
+                return self.located(token, function, *self.arguments())
+            if known in self.states and self.ahead("(", "t", ")"):
                 self.index += 3
             if not known and token.text.lower() in build.FUNCTIONS:
                 return self.apply(token.text.lower(), token, *self.arguments())

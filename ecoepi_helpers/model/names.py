@@ -1,6 +1,7 @@
 """Names of states, parameters and terms: which are allowed, which spellings match, and how they are typeset."""
 
 import difflib
+import functools
 import re
 import unicodedata
 from collections.abc import Collection
@@ -32,6 +33,7 @@ def checked(name: Any, what: str) -> str:
     return text
 
 
+@functools.lru_cache(maxsize=8192)
 def spelled(name: str) -> str:
     """The spelling that ``β₁``, ``beta_1`` and ``beta1`` have in common."""
     plain = "".join(GREEK.get(letter, letter) for letter in unicodedata.normalize("NFKC", name))

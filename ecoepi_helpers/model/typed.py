@@ -10,7 +10,7 @@ import sympy as sp
 from . import names
 from .expression import MAX_LENGTH, Function, Reader, Source, Token, tokens
 from .scope import TIME, Scope, evaluate_starts
-from .values import ModelError
+from .values import ModelError, number
 
 # The left side of a line, with a space between its tokens.
 _NAME = names.NAME.pattern
@@ -39,21 +39,23 @@ class Line(NamedTuple):
     comment: str
 
 
-def read_block(text: str, parameters: Mapping[str, Any], terms: Mapping[str, Any]) -> dict[str, Any]:
-    """``Model``'s arguments from ``text``. ``parameters`` and ``terms`` add to those in the text, or replace them."""
+def read_block(
+    text: str, parameters: Mapping[str, Any], start: Mapping[str, Any], terms: Mapping[str, Any]
+) -> dict[str, Any]:
+    """``Model``'s arguments from ``text``. The other arguments add to what it says, or replace it."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"The text is past the limit of {MAX_LENGTH:,} characters.")
     source = Source(re.sub("\r\n?", "\n", text), "the model", lines=True)
     lines: dict[tuple[bool, str], Line] = {}
-    infected: list[str] = []
+    labels: dict[str, Any] = {"infected": [], "nonnegative": None}
     for statement, comment in _statements(source):
-        if [token.text for token in statement[:2]] == ["infected", ":"]:
-            infected += [token.text for token in statement[2:] if token.kind == "name"]
+        if statement[1:] and statement[1].text == ":" and statement[0].text.lower() in labels:
+            labels |= _label(source, statement)
             continue
         line = _line(source, statement, comment)
         if (earlier := lines.setdefault((line.kind == "start", names.spelled(line.name)), line)) is not line:
-            start = f". Write a start as {line.name}(0) = ..." if {line.kind, earlier.kind} == {"rate", "value"} else ""
-            source.fail(f"{line.name} is defined twice, first at {source.place(earlier.first)}{start}", line.first)
+            hint = f". Write a start as {line.name}(0) = ..." if {line.kind, earlier.kind} == {"rate", "value"} else ""
+            source.fail(f"{line.name} is defined twice, first at {source.place(earlier.first)}{hint}", line.first)
     rates, starts, own, values = (
         {line.name: line for line in lines.values() if line.kind == kind}
         for kind in ("rate", "start", "function", "value")
@@ -84,14 +86,15 @@ def read_block(text: str, parameters: Mapping[str, Any], terms: Mapping[str, Any
             source.fail(f"{name} has a start but no equation. Add d{name}/dt = ...", line.first)
         initial[state] = read(line)
     used = {s.name for e in (*equations.values(), *named.values(), *bodies) for s in getattr(e, "free_symbols", ())}
+    only_starts = []
     for state in rates:  # S0 = 100 is the start of S, unless the equations use S0
-        name = names.find(f"{state}_0", values)
-        if name and name not in used and state not in initial:
-            initial[state] = symbols[name]
+        short = names.find(f"{state}_0", {**values, **given})
+        if short and short not in used:
+            initial.setdefault(state, symbols[short])
+            only_starts.append(short)
+    initial |= {names.resolve(n, rates, "state"): sp.Float(number(v, f"The start of {n}")) for n, v in start.items()}
     initial = evaluate_starts(initial, constants, named)
-    for state in rates:
-        if (name := names.find(f"{state}_0", constants)) and name not in used:
-            del constants[name]
+    constants = {name: value for name, value in constants.items() if name not in only_starts}
     comments = {name: line.comment for name, line in (rates | values).items() if line.comment}
     return {
         "equations": equations,
@@ -99,7 +102,7 @@ def read_block(text: str, parameters: Mapping[str, Any], terms: Mapping[str, Any
         "initial": initial,
         "terms": named,
         "descriptions": {name: text for name, text in comments.items() if name in {*rates, *constants, *named}},
-        "infected": infected,
+        **labels,
     }
 
 
@@ -137,6 +140,16 @@ def _statements(source: Source) -> Iterator[tuple[list[Token], str]]:
                 current, comment = [], ""
     if current:
         yield current, comment
+
+
+def _label(source: Source, statement: list[Token]) -> dict[str, Any]:
+    """``infected: E, I`` or ``nonnegative: no``."""
+    key, _, *words = [token.text for token in statement if token.text not in (",", ";", "and")]
+    if key.lower() == "infected":
+        return {"infected": words}
+    if (answer := "".join(words).lower()) not in ("yes", "true", "no", "false"):
+        source.fail("Write nonnegative: yes or nonnegative: no", statement[0])
+    return {"nonnegative": answer in ("yes", "true")}
 
 
 def _line(source: Source, statement: list[Token], comment: str) -> Line:

@@ -46,7 +46,7 @@ def number(value: Any, what: str, *, positive: bool = False) -> float:
 def interval(bounds: Any, name: str) -> tuple[float, float]:
     """``bounds`` as the range ``(low, high)`` of ``name``."""
     try:
-        low, high = () if isinstance(bounds, str) else bounds
+        low, high = [bounds] if isinstance(bounds, str) else bounds
     except (TypeError, ValueError):
         raise ModelError(f"The range of {name} must be a pair (low, high), not {bounds!r:.60}.") from None
     low, high = number(low, f"The lower end of {name}'s range"), number(high, f"The upper end of {name}'s range")
@@ -59,7 +59,7 @@ def grid(values: Any, name: str) -> np.ndarray:
     """``values`` as a read-only row of finite floats that ``name`` is to take."""
     try:
         result = np.array(values, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ModelError(f"The values of {name} must be a list of numbers, not {values!r:.60}.") from None
     if result.ndim != 1:
         raise ModelError(f"The values of {name} must be a flat list, not an array of shape {result.shape}.")

@@ -164,6 +164,8 @@ def to_element(e: Any, identifiers: Mapping[sp.Symbol, str]) -> Element:
             piece.extend(to_element(item, identifiers) for item in (value, condition) if item is not sp.true)
         return element
     below = [f for f in sp.Mul.make_args(e) if f.is_Pow and f.exp.is_Number and f.exp < 0]
+    if below and e.as_coeff_Mul()[0] != 1:  # above the line, SymPy would multiply the number into a sum
+        return applied("times", *e.as_coeff_Mul())
     if below:
         return applied("divide", sp.Mul(*[f for f in sp.Mul.make_args(e) if f not in below]), 1 / sp.Mul(*below))
     return applied(_TAGS.get(e.func.__name__, e.func.__name__.lower()), *e.args)

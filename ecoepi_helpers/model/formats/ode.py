@@ -2,6 +2,7 @@
 
 import graphlib
 import re
+import urllib.parse
 from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn
 
@@ -51,10 +52,11 @@ def _fail(line: Source, problem: str) -> NoReturn:
 
 def _lines(text: str) -> Iterator[Source]:
     """The lines up to ``done``, joined where they continue, without comments, and with arrays written out."""
-    pending, block = "", None
+    pending, block, commented = "", None, False
     for count, raw in enumerate(text.split("\n"), 1):
         raw = raw.strip().replace("−", "-").replace("’", "'")
-        if raw.startswith(("#", '"')) and not raw.startswith("#include"):
+        if commented or (raw.startswith(("#", '"')) and not raw.startswith("#include")):
+            commented = "\\" in raw and count > 1  # in XPPAUT a backslash anywhere continues a comment
             continue
         line = Source(pending + raw, f"line {count}")
         if len(line.text) > 20_000:
@@ -110,7 +112,7 @@ def _number(line: Source, name: str, text: str) -> float:
 def read(text: str) -> Model:
     with build.reading():
         notes = "".join(line.removeprefix(_NOTES) for line in text.split("\n") if line.startswith(_NOTES))
-        file = _File(notes, timed=bool(re.search(r"(?im)^[^#\n]*\bt\b", text)))
+        file = _File(urllib.parse.unquote(notes), timed=bool(re.search(r"(?im)^[^#\n]*\bt\b", text)))
         for line in _lines(text):
             file.declare(line)
         arguments = file.definitions()
@@ -203,7 +205,8 @@ def write(model: Model) -> str:
         raise ModelError(f"XPPAUT takes about {MAX_PARAMETERS} parameters at most. Save the model as .toml or .xml.")
     exported = exported_names(model, RESERVED, NAME_LENGTH, str.lower)
     spelling = {model.symbols[name]: exported[name] for name in (*model.parameters, *exported)} | {model.time: "t"}
-    lines = [_NOTES + part for part in re.findall(r".{0,99}[^ \\]|.", write_notes(model, exported))]
+    notes = urllib.parse.quote(write_notes(model, exported), safe=' "{}[]:,')  # with no backslash
+    lines = [_NOTES + part for part in re.findall(r".{0,99}[^ ]|.", notes)]
     lines += [f"par {exported[name]}={decimal(value)}" for name, value in model.parameters.items()]
 
     def shortened(e: Any) -> Any:
