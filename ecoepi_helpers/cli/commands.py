@@ -68,10 +68,16 @@ def lab(arguments: tuple[str, ...], copy_only: bool) -> None:
 @click.argument("target", metavar="NOTEBOOK_OR_MODEL")
 @click.option("-p", "--parameter", "pairs", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a value.")
 @click.option("--scenarios", "table", type=Path, metavar="FILE.csv", help="Make one report for each row.")
+@click.option("--encoding", metavar="NAME", help="The table's code page, such as cp1251, if it is not Western.")
 @click.option("--vary", nargs=3, metavar="NAME LO HI", help="For a model file: the bifurcation diagram's range.")
 @click.option("--out", type=Path, default="ecoepi-report", show_default=True, metavar="DIR", help="Where to write.")
 def report(
-    target: str, pairs: tuple[tuple[str, str], ...], table: Path | None, vary: tuple[str, str, str] | None, out: Path
+    target: str,
+    pairs: tuple[tuple[str, str], ...],
+    table: Path | None,
+    encoding: str | None,
+    vary: tuple[str, str, str] | None,
+    out: Path,
 ) -> None:
     """Run a notebook, or study a model file, and write a page, a notebook and tables.
 
@@ -85,13 +91,16 @@ def report(
     """
     from . import report as reports
     from .job import prepare
-    from .scenarios import Scenario, read_scenarios
+    from .scenarios import Scenario, in_a_code_page, read_scenarios
 
     with _plain_errors(2):
         job = prepare(target, vary)
         common = job.values(pairs)
         job.check(common)
-        rows = [Scenario(row.name, common | row.values) for row in read_scenarios(table, job)] if table else []
+        rows = read_scenarios(table, job, encoding) if table else []
+        rows = [Scenario(row.name, common | row.values) for row in rows]
+        if table and not encoding and in_a_code_page(table):
+            click.echo(f"{table} was read as Western European text. If its names look wrong, give --encoding.")
         names = reports.SUMMARY_FILES if table else reports.REPORT_FILES
         reports.check_folder(out, names, [job.source, table] if table else [job.source])
     click.echo(f"Running {job.source.name}")

@@ -16,6 +16,7 @@ from .job import Job
 
 MAX_ROWS = 1000
 LABELS = {"name", "scenario", "label"}
+REMARKS = {"note", "notes", "remark", "remarks", "comment", "comments", "description"}
 # 1,234 and 1.234 are the only numbers that read two ways.
 _TWO_WAYS = re.compile(r"[-+−]?[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(r"([-+−]?[1-9]\d{0,2}([.,'’\s])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
@@ -29,22 +30,33 @@ class Scenario:
     values: dict[str, Any]
 
 
-def read_scenarios(path: Path, job: Job) -> list[Scenario]:
+def read_scenarios(path: Path, job: Job, encoding: str | None = None) -> list[Scenario]:
     """One scenario for each row under the header. An empty cell sets nothing."""
+    text = read_text(path, encoding)
     try:
-        delimiter, (line, header), rows = _table(read_text(path), job)
+        delimiter, (line, header), rows = _table(text, job)
+        remarks = {i for i, heading in enumerate(header) if heading.lower() in REMARKS and not _known(heading, job)}
+        for _, cells in [(line, header), *rows]:
+            cells[:] = ["" if i in remarks else cell for i, cell in enumerate(cells)]
+        rows = [row for row in rows if any(row[1])]
         columns = _columns(header, line, job)
         if not rows:
             raise ModelError("there is no row under the header. Add one for each scenario.")
         numeric = [i for i, name in columns.items() if name and not isinstance(job.defaults[name], str)]
-        cells = [cells[i] for _, cells in rows for i in numeric if i < len(cells)]
-        marks = {mark for cell in cells if not _TWO_WAYS.fullmatch(cell) for mark in _decimal_mark(cell)}
+        numbers = [cells[i] for _, cells in rows for i in numeric if i < len(cells)]
+        marks = {mark for cell in numbers if not _TWO_WAYS.fullmatch(cell) for mark in _decimal_mark(cell)}
         marks = marks or {"," if delimiter == ";" and len(header) > 1 else "."}
         return [_scenario(row, len(header), columns, numeric, marks, job) for row in rows]
     except csv.Error as error:
         raise ModelError(f"{path} is not a table ({error}). Save it as CSV.") from None
     except ModelError as error:
         raise ModelError(f"In the scenario table {path}: {error}") from None
+
+
+def in_a_code_page(path: Path) -> bool:
+    """Whether the file is in none of the Unicode encodings, so that its letters beyond ASCII are a guess."""
+    data = path.read_bytes() if path.is_file() else b""
+    return b"\0" not in data and data.decode(errors="ignore").encode() != data
 
 
 def _table(text: str, job: Job) -> tuple[str, Row, list[Row]]:
@@ -61,8 +73,9 @@ def _table(text: str, job: Job) -> tuple[str, Row, list[Row]]:
     _, delimiter, rows, index = max(candidates, key=lambda candidate: candidate[0])
     if len(rows) - index - 1 > MAX_ROWS:
         raise ModelError(f"it has more than {MAX_ROWS:,} rows. For a grid of values use eh.regime_map.")
+    width = len(rows[index][1])
     for line, cells in rows:
-        if any("\n" in cell and delimiter in cell for cell in cells):
+        if any(joined.count(delimiter) >= max(width - 1, 1) for cell in cells for joined in cell.split("\n")[1:]):
             raise ModelError(f"a quotation mark left open joins several rows, up to line {line}. Close it.")
     return delimiter, rows[index], rows[index + 1 :]
 

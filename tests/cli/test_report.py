@@ -167,6 +167,16 @@ def test_one_failed_row_does_not_lose_the_others(ecoepi, notebook, tmp_path):
     assert read_json(tmp_path / "summary.json")["scenarios"][2]["outcome"] == "x dies out"
 
 
+def test_another_code_page_can_be_named_and_a_guess_is_announced(ecoepi, notebook, tmp_path, monkeypatch):
+    names = []
+    monkeypatch.setattr(report, "report_each", lambda job, rows, *_: names.append(rows[0].name))
+    (tmp_path / "table.csv").write_text("name;r\nЛето;1", encoding="cp1251")
+    command = ["report", notebook, "--scenarios", tmp_path / "table.csv", "--out", tmp_path]
+    assert "--encoding" in ecoepi(*command).stdout
+    assert "--encoding" not in ecoepi(*command, "--encoding", "cp1251").stdout
+    assert names == ["Ëåòî", "Лето"]
+
+
 @pytest.mark.parametrize("text", ["=A1", "+A1", "-r", "@home", " =1", "\t=1", "-inf", "-1+2"])
 def test_text_that_looks_like_a_formula_stays_text(text):
     written = tables.as_csv([text], [[-1.5], ["-1e-3"]]).decode("utf-8-sig")

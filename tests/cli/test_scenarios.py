@@ -33,6 +33,7 @@ def test_encodings(read, encoding):
         CLEAN.replace("name,r,K,lambda", "Scenario,R,k,λ"),
         CLEAN.replace("name,r,K,lambda", "NAME,R,K,LAMBDA_"),
         "Runs for r, K; and the rest,,,\n\n" + CLEAN,
+        'name,r,K,lambda,Notes\nÉté,1.5,1200,1e-3,"hot,\ndry, long"\nlow,0.25,,2\n,,,,to do',
         "Scenario\n2026\n" + CLEAN,
         "sep=;\nname;r;K;lambda\nÉté;1,5;1.200,0;1,00E-03\nlow;,25;;2",
         "Titre;;;\nname;r;K;lambda\nÉté;1,500;1\u202f200;0,001\nlow;0,25;;2",

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -30,9 +31,11 @@ differences may be the scan's. Every verdict is computed. `make differences` wri
 
 
 def refresh(path):
-    """Run and format a notebook in place, and keep nothing but its cells, their tags and their outputs."""
+    """Format and run a notebook in place, and keep nothing but its cells, their tags and their outputs."""
     with tempfile.TemporaryDirectory() as elsewhere:
-        notebook = execute(read_notebook(path), folder=Path(elsewhere)).notebook
+        draft = Path(shutil.copy(path, elsewhere))
+        subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", draft], cwd=regression.ROOT)
+        notebook = execute(read_notebook(draft), folder=draft.parent).notebook
     notebook.metadata = {
         "kernelspec": {"display_name": "Python 3 (ipykernel)", "language": "python", "name": "python3"},
         "language_info": {"file_extension": ".py", "name": "python", "pygments_lexer": "ipython3"},
@@ -41,7 +44,6 @@ def refresh(path):
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
     write_atomically(path, (nbformat.writes(notebook) + "\n").encode())
-    subprocess.run([sys.executable, "-m", "ruff", "format", "--quiet", path], cwd=regression.ROOT, check=True)
     return stored_checks.faults(path)
 
 
@@ -93,7 +95,7 @@ def main(command, *names):
     if command == "differences":
         write_atomically(DIFFERENCES, differences(papers()).encode())
         return 0
-    paths = [Path(name).absolute() if Path(name).is_file() else regression.path_of(name) for name in names]
+    paths = [Path(name) if Path(name).is_file() else regression.path_of(name) for name in names]
     status = 0
     for path in paths or shipped.notebooks():
         lines = {"refresh": refresh, "expected": expect}[command](path)
