@@ -1,6 +1,23 @@
 """Equilibria, stability conditions and thresholds. docs/algebra.md describes the methods."""
 
+from .along import dulac, lyapunov_derivative
+from .closed import closed_forms
 from .conditions import Condition, check
 from .equilibrium import Equilibria, Equilibrium, equilibria
+from .linear import characteristic_polynomial, jacobian, routh_hurwitz
+from .reproduction import reproduction_number
 
-__all__ = ["Condition", "Equilibria", "Equilibrium", "check", "equilibria"]
+__all__ = [
+    "Condition",
+    "Equilibria",
+    "Equilibrium",
+    "characteristic_polynomial",
+    "check",
+    "closed_forms",
+    "dulac",
+    "equilibria",
+    "jacobian",
+    "lyapunov_derivative",
+    "reproduction_number",
+    "routh_hurwitz",
+]

@@ -30,14 +30,14 @@ def _signed(expression: sp.Expr) -> bool:
     return bool(form.is_nonnegative or form.is_nonpositive)
 
 
-def _terms(e: sp.Expr, states: frozenset[sp.Symbol]) -> list[sp.Expr]:
+def terms_of(e: sp.Expr, states: frozenset[sp.Symbol]) -> list[sp.Expr]:
     """Terms that add up to ``e`` and, as far as possible, do not pass through zero."""
     if e.is_Symbol or not e.free_symbols & states:
         return [term for term in sp.Add.make_args(e) if term != 0]
     if e.is_Add:
-        return [term for part in e.args for term in _terms(part, states)]
+        return [term for part in e.args for term in terms_of(part, states)]
     if e.is_Mul or (e.is_Pow and e.exp.is_Integer and e.exp > 0):
-        factors = [_terms(part, states) for part in e.args] if e.is_Mul else [_terms(e.base, states)] * int(e.exp)
+        factors = [terms_of(part, states) for part in e.args] if e.is_Mul else [terms_of(e.base, states)] * int(e.exp)
         product = [sp.S.One]
         for factor in factors:
             if len(product) * len(factor) > MAX_TERMS:
@@ -47,12 +47,12 @@ def _terms(e: sp.Expr, states: frozenset[sp.Symbol]) -> list[sp.Expr]:
             product = [term for group in gains_losses.values() for term in sp.Add.make_args(sp.Add(*group))]
         return product
     if isinstance(e, sp.Piecewise):
-        columns = itertools.zip_longest(*(_terms(piece, states) for piece, _ in e.args), fillvalue=sp.S.Zero)
+        columns = itertools.zip_longest(*(terms_of(piece, states) for piece, _ in e.args), fillvalue=sp.S.Zero)
         return [sp.Piecewise(*zip(column, (when for _, when in e.args), strict=True)) for column in columns]
     if isinstance(e, (sp.Min, sp.Max, sp.Abs)) and not all(map(_signed, e.args)) and len(e.args) <= 2:
         first, second = e.args if len(e.args) == 2 else (e.args[0], -e.args[0])
         chosen = first <= second if isinstance(e, sp.Min) else first >= second
-        return _terms(sp.Piecewise((first, chosen), (second, True)), states)
+        return terms_of(sp.Piecewise((first, chosen), (second, True)), states)
     if isinstance(e, sp.exp) or (e.is_Pow and (e.exp.is_negative or _signed(e.base))):
         return [e]
     rising = isinstance(e, (sp.tanh, sp.atan, sp.sinh, sp.asinh)) and _signed(e.args[0])
@@ -64,7 +64,7 @@ class Balance:
 
     def __init__(self, field: Field) -> None:
         self.field, self.n = field, len(field.states)
-        rows = [_terms(rate, frozenset(field.states)) for rate in field.equations]
+        rows = [terms_of(rate, frozenset(field.states)) for rate in field.equations]
         self.terms = [term for row in rows for term in row]
         self.row = np.repeat(np.arange(self.n), [len(row) for row in rows])
         pairs = [(k, j) for k, term in enumerate(self.terms) for j, s in enumerate(field.states) if term.has(s)]
@@ -114,7 +114,7 @@ def faces(field: Field, signs: tuple[int, ...]) -> tuple[np.ndarray, bool]:
     ``signs`` are those of the parameters. States are decided one at a time, and a choice is dropped as soon as it
     leaves an equation with gains and no losses, or the reverse: a food chain of 20 species has 21 faces, not 2^20.
     """
-    rows = [_terms(rate, frozenset(field.states)) for rate in field.equations]
+    rows = [terms_of(rate, frozenset(field.states)) for rate in field.equations]
     values = {s: sign * positive(s) for s, sign in zip(field.parameters, signs, strict=True)}
     values |= {s: positive(s) if field.populations else sp.Symbol(s.name, nonzero=True) for s in field.states}
     n, states = len(rows), [values[s] for s in field.states]

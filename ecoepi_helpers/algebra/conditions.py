@@ -14,7 +14,8 @@ from sympy.logic.boolalg import Boolean
 from ..engine import Field, compile_function, field
 from ..model import Frozen, Model, ModelError, latex
 from .equilibrium import Equilibria, equilibria
-from .shown import Table, digits, point
+from .shown import Table, digits, point, words
+from .symbolic import read
 
 TIE = 1e-12  # sides this close, relative to their terms, are equal
 
@@ -25,11 +26,15 @@ class Condition:
 
     With ``at=("S", "I")`` the states are those of each equilibrium at which exactly S and I are present;
     ``at=()`` is the origin. Without it they are those of the model's start.
+    ``where`` holds pairs (symbol, formula) that define short names, or states, in the relation; each may use earlier ones.
+    ``within`` is an inequality that narrows ``at`` to some of those equilibria, such as one piece of a piecewise model.
     """
 
     label: str
     relation: Any
     at: tuple[str, ...] | None = None
+    where: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    within: Any = None
 
     def __post_init__(self) -> None:
         if isinstance(self.relation, bool | np.bool_):
@@ -41,9 +46,13 @@ class Condition:
         if self.at is not None:
             names = [self.at] if isinstance(self.at, str | sp.Symbol) else self.at
             object.__setattr__(self, "at", tuple(map(str, names)))
+        object.__setattr__(self, "where", tuple(dict(self.where).items()))
 
-    def _repr_latex_(self) -> str | None:
-        return None if isinstance(self.relation, str) else rf"$\displaystyle {latex(self.relation)}$"
+    def _latex(self, printer: Any = None) -> str:
+        return words(self.relation) if isinstance(self.relation, str) else latex(self.relation)
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {words(f'{self.label}: ')}{self._latex()}$"
 
 
 class Verdict(NamedTuple):
@@ -88,22 +97,33 @@ class Checks(Table, Sequence[Verdict]):
 def check(model: Model, conditions: Any, found: Equilibria | None = None) -> Checks:
     """Whether each condition holds at the model's values, and its margin.
 
-    ``conditions`` is a ``Condition``, a list of them, or a dictionary from labels to inequalities. The margin of And is
-    the least of its parts, and of Or the greatest. ``holds`` is None where the equilibrium does not exist or a side has
-    no real value. ``found`` saves computing ``equilibria(model)`` again.
+    ``conditions`` is a ``Condition``, a list of them, a result that has ``.conditions``, or a dictionary from
+    labels to inequalities. The margin of And is the least of its parts, and of Or the greatest.
+    ``holds`` is None where the equilibrium does not exist or a side has no real value.
+    ``found`` saves computing ``equilibria(model)`` again.
     """
     listed, verdicts = _listed(conditions), []
     values = [*model.parameters.values()]
     for condition in listed:
-        relation, sides = _compiled(_Reader(field(model), model.terms, model), condition.relation, condition.label)
-        places = [(model.initial, "at the start" * any(relation.has(model.symbols[s]) for s in model.states))]
+        relation, sides, has_states = _compiled(_Reader(field(model), model.terms, model), condition)
+        places = [(model.initial, "at the start" * has_states)]
         if condition.at is not None:
             found = equilibria(model) if found is None else found
             there = found.on(*condition.at)
+            if condition.within is not None:
+                inside = check(model, Condition(condition.label, condition.within, condition.at), found)
+                there = tuple(e for e, verdict in zip(there, inside, strict=False) if verdict.holds)
             places = [(e.state, f"at {point(e.state)}" * (len(there) > 1)) for e in there]
             if not there:
                 names = f"only {', '.join(condition.at)}" if condition.at else "nothing"
-                verdicts.append(Verdict(condition.label, None, math.nan, f"no equilibrium with {names} present"))
+                verdicts.append(
+                    Verdict(
+                        condition.label,
+                        None,
+                        math.nan,
+                        f"no {'such ' * (condition.within is not None)}equilibrium with {names} present",
+                    )
+                )
         for state, note in places:
             holds, margin = _judge(relation, iter(sides([*state.values(), *values]).tolist()))
             if holds is None:
@@ -113,6 +133,7 @@ def check(model: Model, conditions: Any, found: Equilibria | None = None) -> Che
 
 
 def _listed(conditions: Any) -> tuple[Condition, ...]:
+    conditions = getattr(conditions, "conditions", conditions)
     if isinstance(conditions, Mapping):
         return tuple(Condition(str(label), relation) for label, relation in conditions.items())
     many = isinstance(conditions, Iterable) and not isinstance(conditions, str)
@@ -137,22 +158,28 @@ class _Reader:
 
 
 @functools.lru_cache(maxsize=1024)
-def _compiled(reader: _Reader, given: Any, label: str) -> tuple[Boolean, Callable[..., np.ndarray]]:
-    """The relation, and a function that gives the margin and the size of each comparison in it."""
-    model, where = reader.model, f"the condition {label}"
-    relation = given
-    if isinstance(given, str):
-        switch = model.expression(f"1 if ({given}\n) else 0", where)
+def _compiled(reader: _Reader, condition: Condition) -> tuple[Boolean, Callable[..., np.ndarray], bool]:
+    """The relation, a function that gives the margin and size of each comparison in it, and whether it needs states."""
+    model, relation, place = reader.model, condition.relation, f"the condition {condition.label}"
+    if isinstance(relation, str):
+        switch = model.expression(f"1 if ({relation}\n) else 0", place)
         relation = switch.args[0].cond if isinstance(switch, sp.Piecewise) else sp.true if switch else sp.false
-    relation = relation.to_nnf(simplify=False)
-    outputs = []
+    relation, outputs = relation.to_nnf(simplify=False), []
     for part in _comparisons(relation):
-        left, right = (model.expression(side, where) for side in part.args)
-        if left.has(model.time) or right.has(model.time):
-            raise ModelError(f"In {where}: a condition cannot depend on time t.")
-        size = sp.Add(*(sp.Abs(t, evaluate=False) for side in (left, right) for t in sp.Add.make_args(side)))
-        outputs.append([right - left if part.rel_op in ("<", "<=") else left - right, size])
-    return relation, compile_function((*reader.field.states, *reader.field.parameters), outputs or [[0, 0]])
+        left, right = (read(model, side, place) for side in part.args)
+        outputs += [right, left] if part.rel_op in ("<", "<=") else [left, right]
+    table = sp.Tuple(*outputs or [0, 0])
+    for symbol, formula in reversed(condition.where):
+        table = table.xreplace({symbol: read(model, formula, place)})
+    inputs = (*reader.field.states, *reader.field.parameters)
+    for unknown in sorted(table.free_symbols - set(inputs), key=str):
+        model.expression(unknown, place)  # names the nearest
+        raise ModelError(f"In {place}: {unknown} is neither a state nor a parameter.")
+    rows = [
+        [a - b, sp.Add(*(sp.Abs(term, evaluate=False) for term in (*sp.Add.make_args(a), *sp.Add.make_args(b))))]
+        for a, b in zip(table[::2], table[1::2], strict=True)
+    ]
+    return relation, compile_function(inputs, rows), table.has(*reader.field.states)
 
 
 def _comparisons(relation: Boolean) -> list[sp.Rel]:

@@ -1,8 +1,14 @@
 """How results are written in a notebook: few digits, so that every processor prints the same."""
 
 import html
-from collections.abc import Iterable, Sequence
+import re
+import textwrap
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
+
+import sympy as sp
+
+from ..model import latex
 
 
 def digits(value: complex, count: int = 6) -> str:
@@ -13,6 +19,41 @@ def digits(value: complex, count: int = 6) -> str:
 
 def point(state: dict[str, float]) -> str:
     return ", ".join(f"{name} = {digits(value)}" for name, value in state.items())
+
+
+def words(text: str) -> str:
+    """``text`` as upright words in a formula. It stays text in both LaTeX and MathJax."""
+    signs = {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim ", "<": "<", ">": ">", "–": "-"}
+    pieces = re.split(r"([\\^~<>–_{}$&#%])", text)
+    return "".join(signs.get(p, "\\" + p) if i % 2 else rf"\text{{{p}}}" for i, p in enumerate(pieces) if p)
+
+
+class Typeset:
+    """A result that shows as lines of mathematics, with a note below. ``eh.latex(result)`` gives their source."""
+
+    note: str
+
+    def _lines(self, write: Callable[[Any], str], say: Callable[[str], str]) -> Iterable[str]:
+        """Each line, with formulas passed through ``write`` and words through ``say``."""
+        raise NotImplementedError
+
+    def _latex(self, printer: Any = None) -> str:
+        lines = [*self._lines(latex, words), *map(words, textwrap.wrap(self.note, 100))]
+        return r"\begin{aligned}" + r" \\ ".join(f"&{line}" for line in lines) + r"\end{aligned}"
+
+    def _repr_latex_(self) -> str:
+        return rf"$\displaystyle {self._latex()}$"
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._lines(_plain, str), self.note]).rstrip()
+
+
+def _plain(formula: Any) -> str:
+    return f"{formula.lhs} = {formula.rhs}" if isinstance(formula, sp.Eq) else str(formula)
+
+
+def equation(left: Any, right: Any) -> sp.Eq:
+    return sp.Eq(left, right, evaluate=False)
 
 
 class Table:
@@ -29,6 +70,11 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
         return "\n".join([*lines, self.note]).rstrip()
+
+    def _latex(self, printer: Any = None) -> str:
+        head, *rows = [" & ".join(words(str(cell)) for cell in row) for row in self._rows()]
+        columns = "l" * (head.count(" & ") + 1)
+        return rf"\begin{{array}}{{{columns}}}{head} \\ \hline " + r" \\ ".join(rows) + r"\end{array}"
 
     def _repr_html_(self) -> str:
         rows = [
