@@ -92,6 +92,11 @@ class Steady(Problem):
         gone = [name for name, zero in zip(self.present, self.vanished(node), strict=True) if zero]
         return RANGE if index >= self.m else f"{', '.join(gone)} reach{'es' * (len(gone) == 1)} zero"
 
+    def jumps(self, node: Node) -> bool:
+        before, after = (np.c_[self.rates(node.u + h * node.tangent)[:2]] for h in (-1e-5, 1e-5))
+        weights = np.append(1, node.scale)
+        return bool((np.abs(after - before) @ weights > 1e-3 * np.abs(before) @ weights).any())
+
     def stop(self, nodes: list[Node]) -> str:
         node = nodes[-1]
         growing = (np.abs(node.u[: self.m]) > 1e4 * self.sizes[self.live]) & (node.u * node.tangent > 0)[: self.m]
@@ -107,9 +112,9 @@ class Steady(Problem):
                 if 0 in axis.bounds and abs(node.u[i]) < 1.001 * min(map(abs, axis.inner)):
                     normal = np.eye(len(node.u))[i]
                     new = correct(self, node.u * (1 - normal), node, normal)
-                    if new and length(((new.u - node.u) / node.scale)[: self.m]) < 0.01:
-                        if np.allclose(new.tests, node.tests, rtol=0.1, atol=0, equal_nan=True):
-                            nodes.insert(len(nodes) if end else 0, new)
+                    close = new and length(((new.u - node.u) / node.scale)[: self.m]) < 0.01
+                    if new and close and np.allclose(new.tests, node.tests, rtol=0.1, atol=0, equal_nan=True):
+                        nodes.insert(len(nodes) if end else 0, new)
 
     def rows(self, nodes: list[Node]) -> dict[str, Array]:
         """The parameters and all states at each node, with what is zero but for rounding as zero."""

@@ -21,7 +21,7 @@ from .results import SpecialPoint
 Array = np.ndarray
 LONGEST, TURN = 0.25, 0.25  # of one step: in scales, and in radians
 RANGE, CLOSED, STALLED = "the end of the range", "it closes on itself", "no convergence"
-SPENT = "the limit on work"
+SPENT, KINK = "the limit on work", "a piecewise term switches"
 
 
 @dataclass(eq=False)
@@ -76,6 +76,14 @@ class Problem(ABC):
     def stop(self, nodes: list[Node]) -> str:
         """Any other reason to end at the last node."""
         return ""
+
+    def follows(self, node: Node, new: Node) -> bool:
+        """Whether a step that looks smooth has also kept to the same curve."""
+        return True
+
+    def jumps(self, node: Node) -> bool:
+        """Whether the equations change abruptly just ahead."""
+        return False
 
     def longest(self, node: Node) -> float:
         return LONGEST
@@ -262,6 +270,17 @@ def _corner(problem: Problem, node: Node) -> Node | None:
     return None
 
 
+def _close(problem: Problem, nodes: list[Node], since: int) -> bool:
+    """If the curve has just passed its first node again, and the same way, end it there."""
+    again = passes(problem, nodes[since:], first := nodes[0])
+    if not again or again.tangent[-1] * first.tangent[-1] < -1e-12 * first.scale[-1] ** 2:
+        return False
+    while len(nodes) > since + 2 and np.prod(problem.offsets(nodes[-2:], first)) > 0:
+        nodes.pop()
+    nodes[-1] = again
+    return True
+
+
 def extend(problem: Problem, nodes: list[Node]) -> str:
     """Add nodes at the end of ``nodes`` until the curve ends, and say why it does."""
     size, corners, recent = 0.05, 0, nodes[-2:]
@@ -276,14 +295,14 @@ def extend(problem: Problem, nodes: list[Node]) -> str:
         if new:
             chord = (new.u - node.u) / node.scale
             turn = max(angle(heading, new.tangent / node.scale), 1.5 * angle(heading, chord))
-        if new and turn <= TURN and length(chord) < 2 * size:
+        if new and turn <= TURN and length(chord) < 2 * size and problem.follows(node, new):
             bend = (new.tangent - node.tangent / length(node.tangent / new.scale)) / length(chord)
             size *= min(2.0, 0.7 * TURN / (turn + 1e-9))
         elif size > problem.shortest:
             size, bend = size / 2.5, still
             continue
         elif (corners := corners + 1) > 20 or not (new := _corner(problem, node)):
-            return STALLED
+            return KINK if problem.jumps(node) else STALLED
         else:
             size, end = 0.01, ""
         nodes += [*_events(problem, node, new), new]
@@ -292,12 +311,8 @@ def extend(problem: Problem, nodes: list[Node]) -> str:
             first = next(i for i in range(len(nodes) - 1, -1, -1) if nodes[i] is finer[0])
             nodes[first + 1 :] = [n for a, b in itertools.pairwise(finer) for n in (*_events(problem, a, b), b)]
             recent = finer[-2:]
-        if len(nodes) > 8 and (again := passes(problem, nodes[nodes.index(node) :], nodes[0])):
-            if (again.tangent * nodes[0].tangent / again.scale**2)[-len(problem.axes) :].sum() >= -1e-12:
-                while len(nodes) > 2 and np.prod(problem.offsets(nodes[-2:], nodes[0])) > 0:
-                    nodes.pop()
-                nodes[-1] = again
-                return CLOSED
+        if len(nodes) > 8 and _close(problem, nodes, nodes.index(node)):
+            return CLOSED
         if end := problem.stop(nodes) or end:
             return end
     return SPENT

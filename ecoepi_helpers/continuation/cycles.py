@@ -1,0 +1,272 @@
+"""``continue_cycles``: where branches of cycles start, and which of them to follow."""
+
+import collections
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..dynamics.progress import progress
+from ..dynamics.settle import CYCLE, settle
+from ..engine import Orbits, field
+from ..model import Frozen, Model, ModelError, resolve
+from . import local
+from .axis import Axis, count
+from .equilibria import continue_equilibria
+from .outline import describe, places
+from .results import Diagram, SpecialPoint, distinct
+from .shooting import MERGES, Floquet, Shooting, by_size, product
+from .steady import typical
+from .tracer import Array, Node, Traced, begin, length, passes, shortfalls, trace
+
+MAX_BRANCHES = 40
+EFFORT = 0.1  # of the simulations: a cycle that attracts only slowly is left to its Hopf point or its parent
+PATIENCE = 100  # a doubled cycle is followed until a multiplier is this large
+EMPTY = np.zeros(0)
+
+
+@dataclass
+class Start:
+    """A cycle to correct, or a bifurcation and the direction in which a branch leaves it."""
+
+    problem: Shooting
+    u: Array
+    heading: Array | None = None
+    origin: str = ""  # the bifurcation, if the branch ends there
+    multipliers: Array | None = None
+    wanted: bool = True  # if not, other branches may still end here
+
+    def launch(self) -> Node | None:
+        """The first node: so close to a bifurcation that nothing lies between."""
+        problem, scale = self.problem, self.problem.scale(self.u)
+        if self.heading is None:
+            return begin(problem, self.u, scale, np.eye(len(scale))[-1])
+        for size in 0.03 / 4.0 ** np.arange(6):
+            node = begin(problem, self.u + size * self.heading / length(self.heading / scale), scale, self.heading)
+            if node and np.abs(node.local.within - 1).min() < 0.02 and abs(node.u[-1] - self.u[-1]) < 0.03 * scale[-1]:
+                return node
+        return None
+
+    def distance(self, branch: Traced, end: int) -> float:
+        """From this bifurcation to an end at which the branch merges."""
+        node = branch.nodes[end]
+        if branch.ends[end] != MERGES or branch.problem.present != self.problem.present or not self.origin:
+            return np.inf
+        a, b = (self.problem.mesh(u).mean(axis=0) / self.problem.unit for u in (node.u, self.u))
+        return length((node.u[-2:] - self.u[-2:]) / node.scale[-2:]) + 0.1 * length(a - b)
+
+
+def _around(model: Model, state: Array, parameters: Array, period: float, count: int) -> Array:
+    """The states at equally spaced times along one period."""
+    return Orbits(model, state, parameters).run(period, times=np.arange(count) * period / count)[0][0]
+
+
+def _from_hopf(model: Model, axis: Axis, sizes: Array, point: SpecialPoint) -> Start:
+    state = np.array(list(point.state.values()))
+    problem = Shooting(model, axis, (state != 0) | (not model.nonnegative), sizes, 1)
+    jacobian = field(model).jacobian(state, problem.parameters(point.value))
+    frequency, q, _ = local.critical_pair(jacobian[np.ix_(problem.live, problem.live)])
+    wave = np.outer(np.exp(2j * np.pi * np.arange(problem.count) / problem.count), q).real
+    heading = np.append(wave / state[problem.live] if problem.logs else wave, [0, 0])
+    multipliers = np.exp(np.linalg.eigvals(jacobian) * (period := 2 * np.pi / frequency))
+    u = problem.pack(np.tile(state, (problem.count, 1)), period, point.value)
+    return Start(problem, u, heading, "a Hopf point", np.delete(multipliers, np.abs(multipliers - 1).argmin()))
+
+
+def _from_simulation(model: Model, axis: Axis, sizes: Array, models: list[Model]) -> list[Start | None]:
+    """The cycle that each model's start leads to, if it does."""
+    parameters = np.array([list(one.parameters.values()) for one in models])
+    outcomes = settle(Orbits(model, [list(one.initial.values()) for one in models], parameters), EFFORT)
+    starts: list[Start | None] = [None] * len(models)
+    for i in np.flatnonzero(outcomes["kind"] == CYCLE):
+        found, live = outcomes[i], outcomes["alive"][i] | (not model.nonnegative)
+        problem = Shooting(model, axis, live, sizes, int(found["loops"]))
+        states = _around(model, found["state"], parameters[i], found["period"], problem.count)
+        starts[i] = Start(problem, problem.pack(states, found["period"], parameters[i, axis.index]))
+    return starts
+
+
+def _mode(maps: Array, multiplier: float) -> Array:
+    """The eigenvector of the maps' product nearest this multiplier, carried to the start of each segment."""
+    values, vectors = np.linalg.eig(product(maps))
+    mode = [vectors[:, np.abs(values - multiplier).argmin()].real]
+    for one in maps[:-1]:
+        mode.append(one @ mode[-1])
+    return np.array(mode)
+
+
+def _matters(branch: Traced, doubling: Node) -> bool:
+    """Whether a doubling carries a cascade on, or ends a stretch of stable cycles that is wide enough to see."""
+    nodes, place = branch.nodes, branch.nodes.index(doubling)
+    if branch.ends[0] == MERGES and not any(n.point and n.point.kind == "period_doubling" for n in nodes[:place]):
+        return True
+    for side in (nodes[place + 1 :], nodes[:place][::-1]):
+        for node in side:
+            if abs(node.local.within[0]) > 1 + 1e-4:
+                break
+            if node is side[-1] or abs(node.u[-1] - doubling.u[-1]) > 0.02 * branch.problem.axes[0].scale(node.u[-1]):
+                return True
+    return False
+
+
+def _offspring(branch: Traced, doublings: int) -> Iterator[Start]:
+    """The branches that meet this one."""
+    old = branch.problem
+
+    def related(live: Array = old.mask, loops: int = old.loops) -> Shooting:
+        return Shooting(old.model, old.axes[0], live, old.sizes, loops)
+
+    for node in (node for node in branch.nodes if node.point):
+        floquet, states, period, value = node.local, old.states(node.u), np.exp(node.u[-2]), node.u[-1]
+        if node.point and node.point.kind == "period_doubling":
+            wanted = bool(old.loops % 2**doublings) and (old.thorough or _matters(branch, node))
+            new, mode = related(loops=2 * old.loops), _mode(floquet.maps, -1)
+            new.patience = np.inf if old.thorough else PATIENCE
+            every = 2 * old.count // new.count
+            u = new.pack(np.vstack([states, states])[::every], 2 * period, value)
+            heading = np.append(np.vstack([mode, -mode])[::every], [0, 0])
+            yield Start(new, u, _across(new, u, heading), "a period doubling", old.multipliers(node) ** 2, wanted)
+        elif node.point and node.point.kind == "cycle_branch_point":
+            if np.abs(floquet.across - 1).min(initial=1) < 1e-4:
+                mode = _mode(floquet.entry, 1)
+                mode /= mode.flat[np.abs(mode).argmax()]
+                if mode.min() > -1e-9:
+                    states[:, old.absent] = np.where(mode > 1e-9 * mode.max(axis=1, keepdims=True), mode, 0)
+                    states[:, old.absent] *= 1e-4 / (mode / old.sizes[old.absent]).max()
+                    new = related(states.all(axis=0))
+                    yield Start(
+                        new,
+                        new.pack(states, period, value),
+                        np.append(np.tile(~old.mask[new.live], new.count), [0, 0]) * 1.0,
+                    )
+            else:
+                yield Start(related(), node.u, _second_branch(old, node))
+    for end, reason in zip((branch.nodes[0], branch.nodes[-1]), branch.ends, strict=True):
+        states, period, value = old.states(end.u), np.exp(end.u[-2]), end.u[-1]
+        if reason == MERGES and np.ptp(old.mesh(end.u) / old.unit, axis=0).max() > 10 * length(old.gap(end.u)):
+            new = related(loops=max(1, old.loops // 2))
+            states = _around(old.model, states[0], old.parameters(value), period / 2, new.count)
+            yield Start(new, new.pack(states, period / 2, value))
+        elif reason.endswith("zero"):
+            live = old.mask.copy()
+            live[old.live] = old.mesh(end.u).max(axis=0) > np.log(1e-4 * old.sizes[old.live])
+            if live.sum() > 1:
+                yield Start(new := related(live), new.pack(states, period, value))
+
+
+def _across(problem: Shooting, u: Array, heading: Array) -> Array:
+    """``heading`` without its part along the flow, which would only shift the phase."""
+    scale = problem.scale(u)
+    phase = problem.equations(u, scale)[1][-1] * scale
+    return heading - scale * phase * (phase @ (heading / scale)) / (phase @ phase)
+
+
+def _second_branch(problem: Shooting, node: Node) -> Array:
+    """At a branch point within a face, the direction of solutions that leaves the parameter as it is."""
+    derivative = (problem.equations(node.u, node.scale)[1] * node.scale)[:, :-1]
+    null = np.linalg.svd(derivative / np.abs(derivative).max(axis=1, keepdims=True))[2][-1]
+    return np.append(null, 0) * node.scale
+
+
+def _follow(starts: Sequence[Start], doublings: int, thorough: bool) -> tuple[list[Traced], list[str]]:
+    """Trace each start that is on no known branch. A family is finished before the next start is looked at."""
+    waiting, branches, origins, notes = collections.deque(starts), list[Traced](), list[Start](), []
+    family: collections.deque[Start] = collections.deque()
+    with progress(None, "branches of cycles") as bar:
+        while (waiting or family) and len(branches) < MAX_BRANCHES:
+            start = (family or waiting).popleft()
+            problem = start.problem
+            problem.thorough = thorough
+            origins.append(start)
+            if not start.wanted or any(start.distance(branch, end) < 0.03 for branch in branches for end in (0, -1)):
+                continue
+            if not (node := start.launch()) or length(problem.gap(node.u)) < 1e-7:
+                if start.origin:
+                    notes.append(f"No branch could be started from {start.origin}: it is degenerate or too stiff.")
+                continue
+            if node.local.trouble:
+                notes.append(f"A cycle is left out: {node.local.trouble}.")
+            elif not any(passes(b.problem, b.nodes, node) for b in branches if b.problem.present == problem.present):
+                branches.append(trace(problem, node, MERGES if start.origin else ""))
+                family.extend(_offspring(branches[-1], doublings))
+                bar.update()
+    for branch in branches:
+        for end in (0, -1):
+            _join(branch, end, min(origins, key=lambda start: start.distance(branch, end)))
+    if waiting or family:
+        notes.append(f"Only the first {MAX_BRANCHES} branches were followed. Narrow the range or lower doublings.")
+    return branches, list(dict.fromkeys(notes))
+
+
+def _join(branch: Traced, end: int, start: Start) -> None:
+    """Carry an end on to the bifurcation at which the branch is born, if that is this one."""
+    if start.distance(branch, end) < 0.06 and start.multipliers is not None:
+        problem, u, period, value = branch.problem, start.u, np.exp(start.u[-2]), start.u[-1]
+        if problem.count != start.problem.count:
+            state = start.problem.states(u)[0]
+            u = problem.pack(
+                _around(problem.model, state, problem.parameters(value), period, problem.count), period, value
+            )
+        node = Node(u, EMPTY, EMPTY, Floquet(by_size(start.multipliers), EMPTY, EMPTY, EMPTY, EMPTY))
+        branch.nodes.insert(len(branch.nodes) if end else 0, node)
+        branch.ends = (branch.ends[0], start.origin) if end else (start.origin, branch.ends[1])
+
+
+def _given(model: Model, axis: Axis, starts: Any) -> list[Model]:
+    if isinstance(starts, Mapping):
+        starts = [starts]
+    if not isinstance(starts, Sequence) or not all(isinstance(start, Mapping) for start in starts):
+        raise ModelError(f"starts must be a list of dictionaries, such as [{{{axis.name!r}: {axis.own:g}}}].")
+    models = []
+    for start in starts:
+        named = {resolve(name, [axis.name, *model.states], "name"): value for name, value in start.items()}
+        one = model.at({axis.name: named.pop(axis.name, axis.own)}).starting_from(named)
+        if not axis.bounds[0] <= (value := one.parameters[axis.name]) <= axis.bounds[1]:
+            raise ModelError(f"A start has {axis.name} = {value:g}, outside the range. Give it a value within.")
+        models.append(one)
+    return models
+
+
+def continue_cycles(
+    model: Model,
+    parameter: Any,
+    bounds: Any = None,
+    *,
+    doublings: int = 3,
+    starts: Any = None,
+    samples: int = 5,
+    thorough: bool = False,
+) -> Diagram:
+    """Branches of cycles, stable or not, as ``parameter`` runs through ``bounds``, with periods and multipliers.
+
+    ``.points`` holds the period doublings, folds, torus points and branch points of cycles, and ``.equilibria`` the
+    result of ``continue_equilibria``. Branches start from each Hopf point and from each cycle that the model's start
+    leads to at ``samples`` values across the range. ``starts`` replaces those simulations: ``[{"r": 16.55, "S": 10}]``
+    simulates at r = 16.55 from S = 10, and ``[]`` leaves the Hopf points alone. Doubled cycles are followed up to
+    ``2**doublings`` loops, so one more doubling than that is located. Unless ``thorough``, no time goes to the
+    doublings of narrow windows, to very unstable doubled cycles or to endless folds. docs/continuation.md has the method.
+    """
+    model.require_autonomous("continue_cycles")
+    axis, doublings = Axis.of(model, parameter, bounds), count(doublings, "doublings", 0, 8)
+    samples = count(samples, "samples", 2, 1000)
+    models = (
+        [model.at({axis.name: v}) for v in axis.samples(samples)] if starts is None else _given(model, axis, starts)
+    )
+    steady = continue_equilibria(model, axis.name, axis.bounds, samples=samples)
+    sizes = typical(model, [list(point.state.values()) for point in steady.of("hopf")])
+    with np.errstate(all="ignore"):
+        simulated = _from_simulation(model, axis, sizes, models) if models and len(sizes) > 1 else []
+        found = sorted(filter(None, simulated), key=lambda start: start.problem.loops)
+        traced, notes = _follow(
+            [_from_hopf(model, axis, sizes, point) for point in steady.of("hopf")] + found, doublings, bool(thorough)
+        )
+        branches, points = tuple(map(describe, traced)), distinct(places(traced))
+    if starts is not None:
+        notes += [f"Start {i + 1} led to no cycle." for i, start in enumerate(simulated) if not start]
+    settings = Frozen(
+        doublings=doublings, samples=samples, thorough=bool(thorough), starts=None if starts is None else tuple(models)
+    )
+    notes = [*steady.notes, *notes, *shortfalls(traced)]
+    ranges = Frozen({axis.name: axis.bounds})
+    return Diagram("cycles", model, ranges, branches, points, tuple(dict.fromkeys(notes)), settings, steady)
