@@ -1,3 +1,4 @@
+import contextlib
 import json
 import os
 import signal
@@ -62,10 +63,12 @@ def test_jupyterlab_serves_the_folder_asks_for_its_token_and_offers_this_python(
 
     try:
         for _ in range(600):
-            if list((tmp_path / "other").glob("jpserver-*.html")) or server.poll() is not None:
+            assert server.poll() is None
+            with contextlib.suppress(OSError, ValueError):  # it writes the file before it listens
+                info = json.loads((tmp_path / "other" / f"jpserver-{server.pid}.json").read_text())
+                get("api")
                 break
             time.sleep(0.2)
-        info = json.loads((tmp_path / "other" / f"jpserver-{server.pid}.json").read_text())
         with pytest.raises(urllib.error.HTTPError, match="403"):
             get("api/contents")
         listed = {entry["name"] for entry in get(f"api/contents?token={info['token']}")["content"]}
