@@ -15,7 +15,6 @@ from ..engine import Field, compile_function
 from ..model import derivative
 
 MAX_TERMS = 256  # a product with more is not multiplied out
-MAX_FACES = 4096
 SWITCHES = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.sign, sp.Heaviside, sp.floor, sp.ceiling)
 
 
@@ -107,6 +106,11 @@ class Balance:
 balance = functools.lru_cache(maxsize=128)(Balance)
 
 
+def face_limit(field: Field) -> int:
+    """The most faces searched. Where states take either sign few can be ruled out, and few matter."""
+    return 4096 if field.populations else 256
+
+
 @functools.lru_cache(maxsize=256)
 def faces(field: Field, signs: tuple[int, ...]) -> tuple[np.ndarray, bool]:
     """The sets of non-zero states that may hold an equilibrium, as rows of flags, and whether that is all of them.
@@ -138,7 +142,7 @@ def faces(field: Field, signs: tuple[int, ...]) -> tuple[np.ndarray, bool]:
         certain = ((~present @ holds == 0) & sure) @ by_row > 0
         one_sided = ((possible & may_gain) @ by_row == 0) | ((possible & may_lose) @ by_row == 0)
         present = present[~(certain & (one_sided | (possible @ by_row == 1))).any(axis=1)]
-        if len(present) > (limit := MAX_FACES if k == n - 1 else 4 * MAX_FACES):
+        if len(present) > (limit := face_limit(field) * (1 if k == n - 1 else 4)):
             present, complete = present[np.argsort(present.sum(axis=1), kind="stable")], False
             present = np.concatenate([present[: limit // 2], present[-limit // 2 :]])
     return present, complete

@@ -16,8 +16,8 @@ from .conditions import Condition, check
 from .elimination import NoClosedForm, Solution, solve_face
 from .equilibrium import equilibria
 from .linear import blocks, coefficients, hurwitz, on_face
-from .shown import Typeset, equation
 from .short import size, tidy, vanishes
+from .shown import Typeset, equation
 from .symbolic import UNDEFINED, Signs, Values, fresh, greater, put
 
 MAX_FORMS = 64  # faces
@@ -157,7 +157,7 @@ def closed_forms(model: Model, *, seconds: float = 20) -> ClosedForms:
             solved, failed = [], True
             problem = str(error) if isinstance(error, NoClosedForm) else "the search for one passed its time limit"
         if not solved and (failed or face in actual):
-            note = f"No closed form: {problem}. equilibria(model) gives the numbers."
+            note = f"No closed form: {problem}. See equilibria(model)."
             solved = [
                 (
                     Solution(rates=tuple(model.equations.values())),
@@ -186,7 +186,7 @@ def _labelled(conditions: Sequence[Condition], stem: str) -> tuple[Condition, ..
 def _shortest(quantity: sp.Expr, values: Values, signs: Signs) -> sp.Expr:
     """What decides the sign of ``quantity``: in parameters alone if that is readable, else with states left in."""
     core = signs.core(quantity)
-    if core.has(*values) and size(written := put(core, values)) <= 4 * READABLE and written is not sp.nan:
+    if core.has(*values) and size(written := put(core, values)) <= 2 * READABLE and written is not sp.nan:
         explicit = signs.core(written)
         return explicit if size(explicit) <= max(size(core), READABLE / 3) else core
     return core
@@ -199,6 +199,9 @@ def _existence(model: Model, face: tuple[str, ...], solution: Solution) -> tuple
     }
     steps = tuple((s, values[s] if size(values[s]) <= max(size(f), READABLE / 3) else f) for s, f in solution.steps)
     signs, relations = Signs(model, [model.symbols[name] for name in face if model.nonnegative]), []
+    for name, formula in steps:
+        if str(name) not in face and signs.core(formula) == 1:
+            signs.settle(name)
     for need in solution.needs:
         if (core := _shortest(need, values, signs)).is_number and not core.is_positive:
             return None
@@ -219,7 +222,7 @@ def _existence(model: Model, face: tuple[str, ...], solution: Solution) -> tuple
     if solution.equation:
         root = solution.equation[1]
         exists = () if solution.piece is sp.true else (Condition("", solution.piece, face),)
-        note = f"No closed form: {solution.equation[0]} is a root of the first equation. equilibria(model) gives the numbers."
+        note = f"No closed form: {solution.equation[0]} is a root of the first equation. See equilibria(model)."
     state = Frozen(
         {n: values.get(model.symbols[n], model.symbols[n]) if n in face else sp.S.Zero for n in model.states}
     )

@@ -26,7 +26,7 @@ class Condition:
 
     With ``at=("S", "I")`` the states are those of each equilibrium at which exactly S and I are present;
     ``at=()`` is the origin. Without it they are those of the model's start.
-    ``where`` holds pairs (symbol, formula) that define short names, or states, in the relation; each may use earlier ones.
+    ``where`` holds pairs (symbol, formula) that define short names, or states, in the relation, in order.
     ``within`` is an inequality that narrows ``at`` to some of those equilibria, such as one piece of a piecewise model.
     """
 

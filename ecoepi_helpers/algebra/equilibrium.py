@@ -10,8 +10,8 @@ import pandas as pd
 from ..engine import field
 from ..model import Frozen, Model
 from . import stability
-from .balance import MAX_FACES, balance, faces
-from .lines import separate
+from .balance import balance, face_limit, faces
+from .lines import separate, touches
 from .roots import MAX_ROOTS, SINGULAR, Search, distinct
 from .shown import Table, digits, point
 
@@ -93,7 +93,7 @@ def equilibria(model: Model) -> Equilibria:
     notes = [] if items else [f"No {'non-negative ' * model.nonnegative}equilibrium was found."]
     if not all_faces:
         notes.append(
-            f"The list may be incomplete: more than {MAX_FACES:,} sets of states could coexist, "
+            f"The list may be incomplete: more than {face_limit(field(model)):,} sets of states could coexist, "
             "and only the smallest and the largest were searched."
         )
     if not ended:
@@ -123,8 +123,8 @@ def _described(model: Model, search: Search, supports: np.ndarray, start: np.nda
     items = []
     for index, (x, values) in enumerate(zip(roots.x, stability.spectra(search, roots), strict=True)):
         note, values = notes[index], values if smooth[index] else values[:0]
-        if continua and not note and (search.imbalance(x + 1e-3 * (roots.x[count:] - x)) < 1e-13).any():
-            note = "At the end of a line of equilibria."
+        if continua and not note and touches(search, x, roots.x[count:]):
+            note = "On a line of equilibria, where it meets this face."
         if not smooth[index]:
             kind, note = "no Jacobian", f"{note} The rates have no Jacobian here, so there are no eigenvalues."
         elif note:

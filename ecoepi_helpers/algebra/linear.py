@@ -13,8 +13,8 @@ from ..engine import field
 from ..model import Model, ModelError, TooSlow, derivative, derivatives, number, time_limit
 from .conditions import Condition
 from .equilibrium import Equilibrium
-from .shown import Typeset, equation
 from .short import size, tidy
+from .shown import Typeset, equation
 from .symbolic import fresh, greater, located, parameter_values, put, rational
 
 _VARIABLES = ("lambda", "mu", "xi", "zeta", "chi")
@@ -23,9 +23,10 @@ _VARIABLES = ("lambda", "mu", "xi", "zeta", "chi")
 def jacobian(model: Any, at: Any = None, *, states: Sequence[sp.Symbol] = ()) -> sp.ImmutableMatrix:
     """The Jacobian matrix in the model's own symbols, each entry in a short form.
 
-    ``at`` is a dictionary of numbers or formulas for any states and parameters, or a closed form. At an ``Equilibrium``
+    ``at`` is a dictionary of numbers or formulas for states and parameters, or a closed form. At an ``Equilibrium``
     the parameters take their values too. A tuple of states stands for any equilibrium with exactly those present,
-    and its equations shorten the diagonal. In place of a model give a square SymPy matrix, or rates and their ``states``.
+    and its equations shorten the diagonal.
+    In place of a model give a square SymPy matrix, or rates and their ``states``.
     """
     if isinstance(model, Model) and isinstance(at, tuple | list):
         present = {model.state(name) for name in at}

@@ -33,6 +33,16 @@ def separate(search: Search, flat: Roots, start: np.ndarray) -> tuple[Roots, lis
     return isolated, continua
 
 
+def touches(search: Search, x: np.ndarray, points: np.ndarray) -> bool:
+    """Whether the continuum through one of ``points`` reaches the root ``x``, which is on a smaller face."""
+    beside = (x + 1e-3 * (points - x))[((points != 0) >= (x != 0)).all(axis=1)]
+    if (search.imbalance(beside) < 1e-13).any():
+        return True
+    near = search.polish(np.where(x != 0, x, beside))
+    close = np.abs(near.x - x) <= 0.02 * np.where(x != 0, np.abs(x), np.abs(points).max(axis=0))
+    return bool(x.any() and (close.all(axis=1) & (near.values[:, -1] < SINGULAR)).any())
+
+
 def conserved(search: Search, start: np.ndarray) -> np.ndarray:
     """Rows of weights whose sum over the states never changes."""
     noise = np.random.default_rng(0).standard_normal((4 * search.n + 20, search.n))

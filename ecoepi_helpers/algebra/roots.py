@@ -10,9 +10,9 @@ from .balance import Balance
 ROUNDING = 2e-14  # an imbalance this small, relative to an equation's terms, is zero
 SINGULAR = 1e-11
 SMALLEST, LARGEST = 1e-60, 1e60
-MAX_ROOTS = 200  # on one face
-MAX_STARTS = 40_000  # in one round
-ROUNDS = 6
+MAX_ROOTS = 500  # on one face
+MAX_WORK = 2_000_000  # starts in one round, times the entries of the Jacobian
+ROUNDS = 7
 
 
 class Roots(NamedTuple):
@@ -50,13 +50,15 @@ class Search:
     def run(self, faces: np.ndarray, start: np.ndarray) -> tuple[Roots, Roots, bool]:
         """Isolated roots, samples of the roots that may not be isolated, and whether the search came to an end.
 
-        A face with several roots is searched again, around them and with more starts, until it yields no new one.
+        A face with several roots is searched again, around them and with more starts, until a round yields no new
+        one (two rounds, if it has more than three).
         """
         centre = self._centre()
         centres = np.array([centre, np.where(start != 0, np.abs(start), centre)])
         isolated = flat = self.polish(np.zeros((0, self.n)))
         seeds, ended = np.zeros((int(not faces.any(axis=1).all()), self.n)), True
         faces = faces[faces.any(axis=1)]
+        before = 0
         for turn in range(ROUNDS):
             starts = self._starts(faces, centres, isolated.x, turn)
             near = [seeds, self._descend(starts), *([self._cross(starts)] if self.signed else [])]
@@ -64,11 +66,12 @@ class Search:
             found = found.join(self.polish(self._partners(found)))
             found = found.take(~self._limits(found))
             singular = found.values[:, -1] < SINGULAR
-            before, flat = len(isolated.x), flat.join(found.take(singular))
+            earlier, before, flat = before, len(isolated.x), flat.join(found.take(singular))
             isolated = distinct(isolated.join(found.take(~singular)))
             supports = isolated.x != 0
             counts = np.bincount(labels := _labels(supports))
             again = np.intersect1d(labels[before:], np.flatnonzero(counts > 1))
+            again = np.union1d(again, np.intersect1d(labels[earlier:], np.flatnonzero(counts > 3)))
             ended = ended and not (counts > MAX_ROOTS).any()
             again = again[counts[again] <= MAX_ROOTS]
             if not again.size:
@@ -92,7 +95,7 @@ class Search:
 
     def _starts(self, faces: np.ndarray, centres: np.ndarray, known: np.ndarray, turn: int) -> np.ndarray:
         counts = (8 + 12 * faces.sum(axis=1).clip(max=6)) * (2 if self.signed else 1) * 2**turn
-        counts = np.maximum(counts * min(1, MAX_STARTS / max(counts.sum(), 1)), 4).astype(int)
+        counts = np.maximum(counts * min(1, MAX_WORK / self.n**2 / max(counts.sum(), 1)), 4).astype(int)
         present = np.repeat(faces, counts, axis=0)
         lane, noise = np.arange(len(present)), _noise(len(present), self.n, turn)
         x = centres[lane % 2] * np.exp(noise * np.array([1, 2.5, 2.5, 5, 9])[lane % 5, None])

@@ -15,6 +15,7 @@ from .balance import SWITCHES
 FACTOR_LIMIT = 400  # symbols in a formula
 
 
+@functools.lru_cache(maxsize=8192)
 def size(expression: Any) -> int:
     """The number of symbols and numbers written."""
     return sum(map(size, expression.args)) or int(expression != -1)
@@ -90,7 +91,8 @@ def tidy(expression: sp.Expr, seconds: float = 2) -> sp.Expr:
     forms = [expression]
     if 1 < size(expression) <= FACTOR_LIMIT:
         with contextlib.suppress(TooSlow), time_limit(seconds):
-            forms.insert(0, compact(factored(expression)))
+            if size(product := factored(expression)) <= FACTOR_LIMIT:
+                forms.insert(0, compact(product))
             forms.append(sp.Add(*map(factored, sp.Add.make_args(expression))))
     return min(forms, key=size)
 

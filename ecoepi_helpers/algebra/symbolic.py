@@ -97,9 +97,15 @@ class Signs:
             facts = {"positive": True} if value > 0 else {"nonnegative": True} if value == 0 else {"real": True}
             self.assumed[model.symbols[name]] = sp.Symbol(name, **facts)
         self.settled: list[sp.Expr] = []
+        self._seen: dict[sp.Expr, int] = {}
 
     def of(self, expression: sp.Expr) -> int:
         """1 or -1, or 0 if the sign is not known. A root is taken to be real."""
+        if expression not in self._seen:
+            self._seen[expression] = self._of(expression)
+        return self._seen[expression]
+
+    def _of(self, expression: sp.Expr) -> int:
         for known, sign in itertools.product(self.settled, (1, -1)):
             if known.free_symbols == expression.free_symbols and vanishes(known - sign * expression):
                 return sign
@@ -110,8 +116,12 @@ class Signs:
                 return self.of(expression.base) ** (expression.exp.p % 2) * abs(self.of(expression.base))
             if not put(expression.base, self.assumed).is_nonnegative or self.of(expression.base):
                 return 1
-        if expression.is_Add and len(signs := set(map(self.of, expression.args))) == 1 and 0 not in signs:
-            return signs.pop()
+        if expression.is_Add:
+            signs = {self.of(term) for term in expression.args}
+            if len(signs) == 1 or signs >= {1, -1}:
+                return signs.pop() if len(signs) == 1 else 0
+        if size(expression) > 40:
+            return 0
         form = put(expression, self.assumed)
         return 1 if form.is_positive else -1 if form.is_negative else 0
 
@@ -129,11 +139,13 @@ class Signs:
         plain = stripped(expression)
         if plain.is_number or size(plain) > FACTOR_LIMIT:
             return plain
-        return min(compact(stripped(factored(plain))), plain, key=size)
+        product = factored(plain)
+        return plain if size(product) > FACTOR_LIMIT else min(compact(stripped(product)), plain, key=size)
 
     def settle(self, core: sp.Expr) -> None:
         """Take ``core`` to be positive from here on."""
         self.settled.append(core)
+        self._seen = {expression: sign for expression, sign in self._seen.items() if sign}
 
 
 def greater(expression: sp.Expr) -> Any:
