@@ -1,6 +1,7 @@
 """Figures, typeset tables, the claims ledger and whole studies. docs/figures.md and docs/ledger.md are the manual."""
 
 from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
+from .explorer import explore
 from .figure import panels
 from .flow import plot_flow
 from .ledger import Ledger
@@ -15,6 +16,7 @@ __all__ = [
     "Ledger",
     "axis_label",
     "colours",
+    "explore",
     "panels",
     "parameter_table",
     "plot_basins",
