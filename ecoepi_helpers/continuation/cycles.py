@@ -208,7 +208,7 @@ def _join(branch: Traced, end: int, start: Start) -> None:
             u = problem.pack(
                 _around(problem.model, state, problem.parameters(value), period, problem.count), period, value
             )
-        node = Node(u, EMPTY, EMPTY, Floquet(by_size(start.multipliers), EMPTY, EMPTY, EMPTY, EMPTY))
+        node = Node(u, EMPTY, EMPTY, Floquet(by_size(start.multipliers), EMPTY, EMPTY, EMPTY, EMPTY, EMPTY))
         branch.nodes.insert(len(branch.nodes) if end else 0, node)
         branch.ends = (branch.ends[0], start.origin) if end else (start.origin, branch.ends[1])
 
@@ -245,7 +245,8 @@ def continue_cycles(
     leads to at ``samples`` values across the range. ``starts`` replaces those simulations: ``[{"r": 16.55, "S": 10}]``
     simulates at r = 16.55 from S = 10, and ``[]`` leaves the Hopf points alone. Doubled cycles are followed up to
     ``2**doublings`` loops, so one more doubling than that is located. Unless ``thorough``, no time goes to the
-    doublings of narrow windows, to very unstable doubled cycles or to endless folds. docs/continuation.md has the method.
+    doublings of narrow windows, to very unstable doubled cycles or to endless folds.
+    docs/continuation.md has the method.
     """
     model.require_autonomous("continue_cycles")
     axis, doublings = Axis.of(model, parameter, bounds), count(doublings, "doublings", 0, 8)

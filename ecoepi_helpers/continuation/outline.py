@@ -60,8 +60,8 @@ def describe(traced: Traced) -> Branch:
 
 def places(branches: list[Traced]) -> Iterator[tuple[SpecialPoint, Array, Array]]:
     """The special points of described branches, as ``distinct`` takes them."""
-    for node in (node for branch in branches for node in branch.nodes):
+    for branch, node in ((branch, node) for branch in branches for node in branch.nodes):
         if (point := node.point) and point.low and point.high:
             low, high = np.array([list(point.low.values()), list(point.high.values())])
-            slack = 1e-2 * (high - low) + 1e-9 * np.abs(high).max()
-            yield point, np.append(node.u[-2:], high), np.append(1e-5 * node.scale[-2:], slack)
+            slack = 1e-2 * (high - low) + 1e-3 * branch.problem.sizes
+            yield point, np.append(node.u[-2:], high), np.append(1e-4 * node.scale[-2:], slack)

@@ -25,6 +25,7 @@ class Floquet(NamedTuple):
     maps: Array  # the derivative of each segment's end by its start, in the unknowns
     entry: Array  # the same for the absent populations
     flows: Array  # the rates at each segment's start, in the unknowns
+    shape: Array  # the least, mean and greatest value of each live state, to about a hundredth of its range
     trouble: str = ""
 
 
@@ -90,7 +91,8 @@ class Shooting(Problem):
         derivative[rows[..., None], rows[:, None]], derivative[rows, following] = maps, -1
         derivative[rows, -2], derivative[rows, -1] = flows[1] * step, shifts
         derivative[-1, :-2] = flows[0].ravel() / scale[:-2] ** 2
-        return residual, derivative, (maps, entry, flows, orbits["low"][:, live].min())
+        shape = [orbits["low"].min(axis=0), orbits["area"].mean(axis=0) / step, orbits["high"].max(axis=0)]
+        return residual, derivative, (maps, entry, flows, np.array(shape)[:, live])
 
     def scale(self, u: Array, near: Node | None = None) -> Array:
         mesh = self.mesh(u)
@@ -101,7 +103,7 @@ class Shooting(Problem):
         return np.concatenate([whole, [0.5, 1.5 * self.axes[0].scale(u[-1])]])
 
     def inspect(self, node: Node, near: Node) -> None:
-        maps, entry, flows, lowest = node.local
+        maps, entry, flows, shape = node.local
         sizes = node.scale[: self.m]
         scaled, (first, last) = maps * sizes / sizes[:, None], flows / sizes
         # The maps must carry the flow's direction along. Projecting it out removes the trivial multiplier exactly.
@@ -112,13 +114,13 @@ class Shooting(Problem):
         returns = plane @ product(scaled - ahead[..., None] * (ahead[:, None] @ scaled)) @ plane.T
         within, across = (by_size(np.linalg.eigvals(np.nan_to_num(a))) for a in (returns, product(entry)))
         trouble = ""
-        if self.logs and lowest < DEEPEST:
+        if self.logs and shape.min() < DEEPEST:
             trouble = f"a population falls below {DEEPEST:g}"
         elif self.m > 2 and abs(within[0]) > 1e11:
             trouble = "it is too unstable for its multipliers to be resolved"
         elif not error < 1e-3:
             trouble = "the multipliers lose their accuracy, as they do where the rates jump"
-        node.local = Floquet(within, across, maps, entry, flows[0], trouble)
+        node.local = Floquet(within, across, maps, entry, flows[0], shape, trouble)
         pairs = within[self.pairs[0]] * within[self.pairs[1]]
         signs = [np.prod((x - k) / (1 + np.abs(x))).real for x, k in ((within, 1), (within, -1), (pairs, 1))]
         node.tests, node.noise = np.array([0, *signs, *np.log(np.abs(across) + 1e-300)]), 1e-6
@@ -145,7 +147,7 @@ class Shooting(Problem):
         if test > 3 and abs(floquet.across[test - 4] - 1) > 1e-4:
             return None
         state = Frozen(zip(self.model.states, self.states(node.u)[0].tolist(), strict=True))
-        value = float(node.u[-1]) if abs(node.u[-1]) > 1e-8 * node.scale[-1] else 0.0
+        value = float(node.u[-1]) if abs(node.u[-1]) > 1e-6 * node.scale[-1] else 0.0
         period, multipliers = float(np.exp(node.u[-2])), read_only(self.multipliers(node))
         return SpecialPoint(kind, Frozen({self.axes[0].name: value}), state, period=period, multipliers=multipliers)
 
@@ -177,6 +179,8 @@ class Shooting(Problem):
         gap, stalled = self.gap(node.u), abs(node.tests[0]) < 1e-3
         if length(gap) < 0.004 and gap @ self.gap(node.tangent) < 0 and np.abs(floquet.within - 1).min() < 0.02:
             return MERGES
+        if length(gap) > 0.3 and all(np.abs(other.tests[:2]).max() < 1e-8 for other in nodes[-3:]):
+            return "the cycles form a neutral family at one value of the parameter"
         if stalled and self.dying(node, 1e-6).any():
             gone = np.array(self.present)[self.dying(node, 1e-3)]
             return f"{', '.join(gone)} reach{'es' * (len(gone) == 1)} zero"
@@ -207,8 +211,7 @@ class Shooting(Problem):
         return np.array([node.u[-1] for node in nodes]) - target.u[-1]
 
     def distance(self, node: Node, target: Node) -> float:
-        """Free of the phase. The mesh gives a cycle's centre and size only roughly, so they count for little."""
-        a, b = self.mesh(node.u), self.mesh(target.u)
-        shape = np.array([a.mean(axis=0) - b.mean(axis=0), a.std(axis=0) - b.std(axis=0)])
-        rough = np.abs(shape / (b.std(axis=0) + 0.01 * self.unit)).max()
-        return length((node.u[-2:] - target.u[-2:]) / target.scale[-2:]) + 3e-4 * float(rough)
+        """Free of the phase. The shapes are known only roughly, so they count for little."""
+        a, b = node.local.shape, target.local.shape
+        rough = np.abs((a - b) / (b[2] - b[0] + 0.01 * (b[2] if self.logs else self.unit))).max()
+        return length((node.u[-2:] - target.u[-2:]) / target.scale[-2:]) + 4e-3 * float(rough)

@@ -173,14 +173,27 @@ class Arc:
             self.known[s] = node
         return self.known[s]
 
+    def bridge(self, s: float) -> Node:
+        """Where branches cross the corrector is singular: interpolate between nodes close by on both sides."""
+        left, right = max(k for k in self.known if k < s), min(k for k in self.known if k > s)
+        left, right = left if s - left < 2e-3 else s - 1e-3, right if right - s < 2e-3 else s + 1e-3
+        a, b, x = self(left), self(right), (s - left) / (right - left)
+        u = a.u + x * (b.u - a.u)
+        residual, _, local = self.problem.equations(u, a.scale)
+        if not np.isfinite(residual).all():
+            raise FloatingPointError
+        self.known[s] = Node(u, a.scale, a.tangent + x * (b.tangent - a.tangent), local)
+        self.problem.inspect(self.known[s], a)
+        return self.known[s]
+
     def zero(self, function: Callable[[Node], float]) -> Node:
         """Where ``function`` changes sign, or as near to it as the corrector gets."""
 
         def value(s: float) -> float:
             try:
                 return function(self(s))
-            except FloatingPointError:  # exactly where branches cross, the corrector is singular
-                return function(self(s * (1 - 1e-7))) * 0
+            except FloatingPointError:
+                return function(self.bridge(s))
 
         with contextlib.suppress(FloatingPointError, ValueError, ZeroDivisionError):
             width = 0.01 * self.problem.precision / length(self.chord)
