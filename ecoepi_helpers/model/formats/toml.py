@@ -1,5 +1,6 @@
 """The project's own format. docs/formats.md describes it."""
 
+import re
 import tomllib
 from typing import Any
 
@@ -16,6 +17,8 @@ _KEYS = ("version", "name", "nonnegative", "infected", "t_end", *_TABLES)
 
 
 def read(text: str) -> Model:
+    # Text pasted from a page may have no-break spaces between its keys and values.
+    text = re.sub(r"""(?m)^[^"'\n]+""", lambda start: start.group().replace("\xa0", " "), text)
     try:
         content = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -23,7 +26,7 @@ def read(text: str) -> Model:
             f"This is not valid TOML: {error!s:.200}. Put equations, and names with Greek letters, in straight quotes."
         ) from None
     version = content.get("version", VERSION)
-    if type(version) is not int or not 1 <= version <= VERSION:
+    if version not in (VERSION, str(VERSION)):
         raise ModelError(f"The file has version {version!r:.20}, and this release reads {VERSION}. Update ecoepi.")
     given: dict[str, Any] = {"equations": {}}
     for key, value in content.items():

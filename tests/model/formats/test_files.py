@@ -161,7 +161,8 @@ def test_bad_files(name, content, message, tmp_path):
 
 def test_a_version_1_file_opens(tmp_path):
     (path := tmp_path / "m.toml").write_text(
-        'version = 1\n[equations]\nx = "-f"\n[terms]\nf = "k*x"\n[parameters]\nk = "1e-3"\n[initial]\nx = 2\n'
+        'version = 1\n[equations]\nx = "-f"\n[terms]\nf =\xa0"k*x"\n[parameters]\nk = "1e-3"\n[initial]\nx = 2\n',
+        encoding="utf-8",
     )
     assert eh.load_model(path) == eh.Model({"x": "-k*x"}, {"k": 0.001}, {"x": 2})
 
