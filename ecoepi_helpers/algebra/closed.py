@@ -151,8 +151,8 @@ def closed_forms(model: Model, *, seconds: float = 20) -> ClosedForms:
         unsolved = Frozen({name: model.symbols[name] if name in face else sp.S.Zero for name in model.states})
         try:
             with allowance():
-                solved = [(solution, _existence(model, face, solution)) for solution in solve_face(model, face)]
-            solved, failed = [pair for pair in solved if pair[1] is not None], False
+                tried = [(solution, _existence(model, face, solution)) for solution in solve_face(model, face)]
+            solved, failed = [(solution, outcome) for solution, outcome in tried if outcome], False
         except (NoClosedForm, TooSlow) as error:
             solved, failed = [], True
             problem = str(error) if isinstance(error, NoClosedForm) else "the search for one passed its time limit"

@@ -12,7 +12,8 @@ SINGULAR = 1e-11
 SMALLEST, LARGEST = 1e-60, 1e60
 MAX_ROOTS = 500  # on one face
 MAX_WORK = 2_000_000  # starts in one round, times the entries of the Jacobian
-ROUNDS = 7
+ROUNDS = 6
+STARTS = 20  # on each face in the first round, and ten more for each state present
 
 
 class Roots(NamedTuple):
@@ -94,7 +95,7 @@ class Search:
         return x
 
     def _starts(self, faces: np.ndarray, centres: np.ndarray, known: np.ndarray, turn: int) -> np.ndarray:
-        counts = (8 + 12 * faces.sum(axis=1).clip(max=6)) * (2 if self.signed else 1) * 2**turn
+        counts = (STARTS + 10 * faces.sum(axis=1).clip(max=6)) * (1 + self.signed) * (2 ** (turn + 1) if turn else 1)
         counts = np.maximum(counts * min(1, MAX_WORK / self.n**2 / max(counts.sum(), 1)), 4).astype(int)
         present = np.repeat(faces, counts, axis=0)
         lane, noise = np.arange(len(present)), _noise(len(present), self.n, turn)
@@ -196,7 +197,7 @@ class Search:
             _, _, slopes = self.balance.parts(x, self.p)
             felt = self.balance.matrix(np.abs(slopes)).sum(axis=1)
             mimics &= (np.abs(directions) * felt[:, None]).sum(axis=2) != 0
-        limits[suspect] = mimics.any(axis=1)
+        limits[suspect] = np.any(mimics, axis=1)
         return limits
 
 
