@@ -13,6 +13,7 @@ from .style import (
     GREY,
     INK,
     LINES,
+    MARKS,
     POINTS,
     PURPLE,
     SERIES,
@@ -35,7 +36,12 @@ def plot_orbit_diagram(diagram: Any, *, log: bool = False, logx: bool = False, a
     ax = lowest = axes(ax, (7.2, 3.6 if diagram.exponents is None else 4.4))
     x, y = diagram.to_frame().to_numpy().T
     crowd = len(diagram.values) > 300
-    dots = {"markersize": 0.75 if crowd else 2, "markeredgewidth": 0, "antialiased": not crowd, "rasterized": True}
+    dots = {
+        "markersize": np.clip(550 / len(diagram.values), 0.75, 2.2),
+        "markeredgewidth": 0,
+        "antialiased": not crowd,
+        "rasterized": True,
+    }
     ax.plot(x, y, "s" if crowd else "o", color=colours(model)[state], gid=f"maxima of {state}", **dots)
     ax.margins(x=0 if crowd else 0.02)
     ax.set_ylabel(
@@ -78,12 +84,19 @@ def _scales(ax: Any, logx: bool, logy: bool) -> None:
 
 
 def plot_bifurcation(
-    *results: Any, state: Any = None, log: bool = False, logx: bool = False, labels: bool = True, ax: Any = None
+    *results: Any,
+    state: Any = None,
+    loops: int | None = None,
+    log: bool = False,
+    logx: bool = False,
+    labels: bool = True,
+    ax: Any = None,
 ) -> Any:
     """Branches from ``continue_equilibria`` and ``continue_cycles``: solid where stable, dashed where not.
 
     Equilibria are black, and the highest and lowest values of cycles have the colour of ``state`` (by default the
     last). On the axes of an orbit diagram, its state and its view are kept and only the cycles' maxima are added.
+    ``loops`` leaves out the cycles that have more.
     """
     if not results or not all(hasattr(result, "branches") and hasattr(result, "parameter") for result in results):
         raise ModelError("Give the results of continue_equilibria or continue_cycles, and the state as state=...")
@@ -96,10 +109,13 @@ def plot_bifurcation(
     view = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     if all(result.kind == "cycles" for result in results) and results[0].equilibria:
         results = (results[0].equilibria, *results)
-    points = [point for result in results for point in result.points]
+    most = loops or np.inf
+    points = [point for result in results for point in result.points if (point.loops or 0) <= most]
+    points.sort(key=lambda point: point.loops or 0)
     special = [point.value for point in points]
     places = [(point.kind, point.value, (point.high or point.state)[state]) for point in points]
     branches = [branch for result in results for branch in result.branches]
+    branches = [b for b in branches if b.kind != "cycle" or b[spare("loops", {name})].min() <= most]
     for branch in branches:
         cycles = branch.kind == "cycle"
         style = {"color": shade(colours(model)[state], -0.5 * bool(beneath)) if cycles else INK}
@@ -134,20 +150,24 @@ def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequenc
 
 
 def mark_points(ax: Any, places: Iterable[tuple[str, float, float]], labels: bool = True) -> str:
-    """Mark the special points ``(kind, x, y)`` that are in view, each once, and say which kinds there are."""
+    """Mark the special points ``(kind, x, y)`` that are in view, each once, and say which kinds there are.
+
+    Of a kind that has more than eight, the first three are labelled and the marker speaks for the rest.
+    """
     (left, right), (bottom, top) = sorted(ax.get_xlim()), sorted(ax.get_ylim())
-    marked: list[tuple[str, float, float]] = []
+    marked: dict[str, list[tuple[float, float]]] = {}
     for kind, x, y in sorted(places, key=lambda place: list(POINTS).index(place[0])):
-        near = (abs(x - a) <= 1e-6 * abs(x) and abs(y - b) <= 1e-4 * (top - bottom) for k, a, b in marked if k == kind)
+        near = (abs(x - a) <= 1e-6 * abs(x) and abs(y - b) <= 1e-4 * (top - bottom) for a, b in marked.get(kind, ()))
         if left <= x <= right and bottom <= y <= top and not any(near):
-            marked.append((kind, x, y))
-            short, name, marker = POINTS[kind]
-            style = {"color": INK, "markerfacecolor": "#f0e442", "markeredgewidth": 0.8, "zorder": 6, "clip_on": False}
-            size = 8 if marker == "*" else 5.5
-            ax.plot(x, y, marker, markersize=size, label=f"{short}: {name}" if labels else name, **style)
-            if labels:
-                label_point(ax, x, y, short)
-    names = [POINTS[kind][1] for kind in dict.fromkeys(kind for kind, _, _ in marked)]
+            marked.setdefault(kind, []).append((x, y))
+    style = {"color": INK, "markerfacecolor": "#f0e442", "markeredgewidth": 0.7, "zorder": MARKS, "clip_on": False}
+    for kind, points in marked.items():
+        (short, name, marker), crowd = POINTS[kind], len(points) > 8
+        size = (8 if marker == "*" else 5.5) * (0.75 if crowd else 1)
+        ax.plot(*np.transpose(points), marker, markersize=size, label=f"{short}: {name}" if labels else name, **style)
+        for x, y in points[: 3 if crowd else None] if labels else ():
+            label_point(ax, x, y, short)
+    names = [POINTS[kind][1] for kind in marked]
     return f"; marked points: {', '.join(names)}" if names else ""
 
 

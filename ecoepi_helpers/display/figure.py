@@ -23,7 +23,7 @@ from .page import Page, publish
 from .style import SMALL, dress
 
 DPI, SCREEN_DPI = 132, 88  # one and a half pixels for each of the page's
-PALETTE_SIZE = 40
+PALETTE_SIZES, DENSE = (40, 16), 28_000  # a picture of more bytes than this gets the smaller palette
 _DESCRIPTIONS: WeakKeyDictionary[Axes, list[str]] = WeakKeyDictionary()
 
 
@@ -113,7 +113,7 @@ def panels(
     places = sheet.add_gridspec(rows, columns)
     made = Panels(_add(sheet, places[i]) for i in range(len(names)))
     for ax, letter, name in zip(made, string.ascii_lowercase, names, strict=False):
-        ax.set_title(f"({letter}) {name}".strip(), loc="left", fontsize=10)
+        ax.set_title(f"({letter}) {name}".strip() if names[1:] else name, loc="left", fontsize=10)
     return made
 
 
@@ -149,12 +149,13 @@ def png(figure: Figure) -> tuple[bytes, int]:
     canvas = figure.canvas if isinstance(figure.canvas, FigureCanvasAgg) else FigureCanvasAgg(figure)
     canvas.draw()
     image = Image.fromarray(np.asarray(canvas.buffer_rgba()))
-    if figure.patch.get_facecolor()[3] < 1:
+    if image.getchannel("A").getextrema() != (255, 255):
         image = Image.alpha_composite(Image.new("RGBA", image.size, "white"), image)
-    smooth = any(ax.get_label() == "<colorbar>" for ax in figure.axes)
-    indexed = _indexed(image, 160 if smooth else PALETTE_SIZE)
-    file = io.BytesIO()
-    indexed.save(file, "png")
+    coded = any(ax.collections for ax in figure.axes)  # in a map, neighbouring colours must not merge
+    for size in (128,) if coded else PALETTE_SIZES:
+        _indexed(image, size).save(file := io.BytesIO(), "png")
+        if file.tell() < DENSE:
+            break
     return file.getvalue(), image.width
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.text import Annotation
 
-from .style import GREY, INK, SMALL
+from .style import GREY, INK, MARKS, SMALL
 
 _GAPS = (4, 12, 22, 34, 48, 66, 90)  # points between a marker and its label
 _ANGLES = np.radians([45, 135, 90, -45, -135, -90, 0, 180, 68, 112, -68, -112, 22, 158, -22, -158])
@@ -27,7 +27,11 @@ class _Placer(Artist):
         ax: Any = self.axes
         point = renderer.points_to_pixels(1.0)
         anchors = ax.transData.transform([label.xy for label in self.labels])
-        taken = [(*anchor, 4 * point, 4 * point) for anchor in anchors]  # centres and half sizes
+        marks = [
+            *anchors,
+            *(xy for line in ax.lines if line.zorder == MARKS for xy in ax.transData.transform(line.get_xydata())),
+        ]
+        taken = [(*mark, 4 * point, 4 * point) for mark in marks]  # centres and half sizes
         for other in (ax.get_legend(), *(text for text in ax.texts if text not in self.labels)):
             if other:
                 box = other.get_window_extent(renderer)
@@ -59,7 +63,8 @@ def _maths(label: Annotation) -> bool:
 def _along(line: Any, count: int = 200) -> np.ndarray:
     """Evenly spaced pixels on a line."""
     pixels = line.get_transform().transform(line.get_xydata())
-    steps = np.nan_to_num(np.hypot(*np.diff(pixels, axis=0).T), posinf=0)
+    pixels[~np.isfinite(pixels)] = np.nan  # zero on a logarithmic axis
+    steps = np.nan_to_num(np.hypot(*np.diff(pixels, axis=0).T))
     if not steps.any():
         return np.empty((0, 2))
     length = np.concatenate([[0], steps.cumsum()])

@@ -131,6 +131,7 @@ def plot_phase(
         if log:
             log_scale(ax, letter)
     if solid:
+        ax.zaxis.labelpad = 5
         ax.view_init(22, -58)
         ax.set_box_aspect(None, zoom=0.93)
     names = listed(in_words(model, state) for state in shown)

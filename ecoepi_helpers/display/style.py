@@ -5,11 +5,12 @@ The colours are Okabe and Ito's, which readers with any common colour blindness 
 
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
+from matplotlib.ticker import AutoLocator, MaxNLocator
 
 from ..model import Model, latex_name
 
@@ -19,12 +20,13 @@ HEALTHY = (GREEN, BLUE, PURPLE, SKY, GREY, "#332288", "#999933")
 INFECTED = (VERMILION, ORANGE, "#882255", "#8c510a")
 SERIES = (INK, ORANGE, SKY, PURPLE, GREEN, BLUE, VERMILION)  # for things that are not populations
 SMALL = 9
+MARKS = 6  # the layer of marked points, which labels keep clear of
 
 LINES: dict[bool, dict[str, Any]] = {
     True: {"linestyle": "-", "linewidth": 1.7},
     False: {"linestyle": (0, (3.5, 2.2)), "linewidth": 1.1},
 }
-_DOT = {"linestyle": "", "marker": "o", "markersize": 6.5, "color": INK, "zorder": 6}
+_DOT = {"linestyle": "", "marker": "o", "markersize": 6.5, "color": INK, "zorder": MARKS}
 EQUILIBRIA: dict[str, dict[str, Any]] = {
     "stable equilibrium": _DOT | {"markerfacecolor": INK},
     "unstable equilibrium": _DOT | {"markerfacecolor": "white"},
@@ -113,6 +115,18 @@ def log_scale(ax: Any, letter: str) -> None:
     axis.set_minor_formatter(minor)
 
 
+class _Roomy(AutoLocator):
+    """Matplotlib's ticks, or fewer where labels such as 0.00125 would run together."""
+
+    def tick_values(self, vmin: float, vmax: float) -> Any:
+        ticks, ax = super().tick_values(vmin, vmax), cast(Any, self.axis).axes
+        letters = max(len(f"{round(tick, 12):g}") for tick in ticks)
+        room = int(ax.bbox.width / ax.figure.dpi * 72 / (0.65 * SMALL * (letters + 2)))
+        return (
+            ticks if len(ticks) - 2 <= room else MaxNLocator(max(2, room), steps=[1, 2, 5, 10]).tick_values(vmin, vmax)
+        )
+
+
 def dress(ax: Any) -> Axes:
     """Give ``ax`` the common style."""
     if ax.name == "3d":
@@ -122,9 +136,12 @@ def dress(ax: Any) -> Axes:
             axis.line.set_color(GREY)
         ax.grid(False)
         ax.locator_params(nbins=4)
-        ax.tick_params(labelsize=SMALL - 1, pad=0, labelcolor=INK)
+        ax.tick_params(which="both", labelsize=SMALL - 1, pad=0, labelcolor=INK)
+        ax.tick_params(axis="z", which="both", pad=3)
     else:
         ax.spines[["top", "right"]].set_visible(False)
         ax.spines[["left", "bottom"]].set_color(GREY)
         ax.tick_params(which="both", labelsize=SMALL, color=GREY, labelcolor=INK)
+        if type(ax.xaxis.get_major_locator()) is AutoLocator:
+            ax.xaxis.set_major_locator(_Roomy())
     return ax

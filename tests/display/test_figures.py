@@ -87,6 +87,14 @@ def test_the_style_changes_exactly_at_the_bifurcations():
     assert sorted(text.get_text() for text in ax.texts) == ["BP", "H"]
 
 
+def test_long_tick_labels_keep_apart():
+    ax = eh.panels(2)[0]
+    ax.set_xlim(5e-5, 2e-3)
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
 def test_crowded_labels_do_not_overlap():
     (ax,) = eh.panels(1)
     mark_points(ax, [("period_doubling", 0.999 - 0.1 * 4.669**-k, 0.5) for k in range(7)])
@@ -137,3 +145,19 @@ def test_a_picture_is_small_white_and_described_in_exported_html():
     page, _ = HTMLExporter().from_notebook_node(nbformat.v4.new_notebook(cells=[cell]))
     assert page.count("<img") == 1
     assert "alt='Chaos for \"r\" &lt; 23'" in page
+
+
+def test_cycles_bring_their_equilibria_and_span_them():
+    ax = eh.plot_bifurcation(eh.continue_cycles(MODEL, "K", (1, 3)), state="x")
+    high, low = (line.get_ydata() for line in lines(ax, "stable cycle"))
+    assert np.nanmin(high) >= 2 / 3 - 1e-3
+    assert np.nanmax(low) <= 2 / 3 + 1e-3
+    assert np.nanmax(high) == pytest.approx(eh.classify(MODEL.at(K=3)).high["x"], rel=1e-2)
+    assert [text.get_text() for text in ax.texts] == ["H"]
+
+
+def test_curves_follow_the_axes_of_the_map():
+    curves = eh.continue_curves(MODEL, {"d": (0.1, 0.3), "K": (0.5, 4)})
+    ax = eh.plot_regime_map(eh.regime_map(MODEL, {"K": [0.5, 4], "d": [0.1, 0.3]}), curves=curves)
+    capacity, death = lines(ax, "Hopf curve")[0].get_data()
+    assert capacity == pytest.approx(1 + 2 * death / (0.5 - death))
