@@ -103,9 +103,9 @@ def classify(model: Model, *, effort: float = 1.0) -> Attractor:
 def _polish(model: Model, outcome: np.void) -> None:
     """Close in on a cycle for as long again at a tighter tolerance, for the digits of its period."""
     orbits, count, n = Orbits(model, outcome["state"], rtol=1e-11), int(outcome["returns"]), len(model.states)
-    orbits.run(min(outcome["time"], 2000 * outcome["period"]))
+    orbits.run(outcome["time"], steps=100_000)
     orbits["watch"][:, outcome["section"]] = 1
-    times = orbits.run(min(FOREVER, orbits["t"][0] + 3 * outcome["period"]), capacity=count + 1)[1][0, :, n]
+    times = orbits.run(FOREVER, capacity=count + 1, steps=100_000)[1][0, :, n]
     if orbits["found"][0] > count and abs((period := times[count] - times[0]) / outcome["period"] - 1) < 1e-3:
         returns.once_around(orbits, period, count)
         outcome["period"], outcome["mean"], outcome["state"] = period, orbits["area"][0] / period, orbits.states[0]

@@ -1,12 +1,12 @@
 """Lyapunov exponents, from the variational equations."""
 
 import functools
+import itertools
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-
 
 from ..engine import Orbits
 from ..model import Model, ModelError
@@ -90,7 +90,7 @@ def lyapunov_spectrum(model: Model, t_end: float | None = None, transient: float
     warm_up(orbits, transient, _carry_all)
     edges, growth, traces = np.linspace(transient, t_end, 10 * BLOCKS + 1), [], []
     pace = orbits["steps"][0] / transient if transient else 500 / edges[1]
-    for begin, end in progress(list(zip(edges, edges[1:], strict=False)), "Lyapunov spectrum"):
+    for begin, end in progress(list(itertools.pairwise(edges)), "Lyapunov spectrum"):
         count, steps = int(np.clip(2 * pace * (end - begin), 16, 20_000)), orbits["steps"][0]
         times = begin + (np.arange(count) + 0.5) * (end - begin) / count
         samples = orbits.run(end, times=times)[0][0]

@@ -29,9 +29,11 @@ def closing(points: np.ndarray, found: np.ndarray, weights: np.ndarray) -> tuple
         # An orbit that passes an unstable cycle, or leaves one, was nearer or much farther a period ago.
         before = distance(orbit[some], last[some] - lag, lag)
         around = distance(orbit[some], last[some] - np.minimum(np.arange(lag.max() + 2), lag + 1), lag)
-        steady = (around < 100 * CLOSED).all(axis=1) & (own <= np.maximum(before, CLOSED / 30))[:, 0]
+        steady = (around < 100 * CLOSED).all(axis=1) & (own <= np.maximum(before, CLOSED / 3))[:, 0]
         # Just before a period doubling, the orbit alternates about a shorter cycle that it is still closing in on.
-        shorter = (lags < lag) & (lag % lags == 0) & (gaps[some] < 1e4 * np.maximum(own, CLOSED / 100))
+        periods = last[some] // lag  # the drift over all of them is less noisy than the last one's
+        drift = np.minimum(own, distance(orbit[some], last[some], periods * lag) / periods)
+        shorter = (lags < lag) & (lag % lags == 0) & (gaps[some] < np.maximum(5e5 * drift, 100 * CLOSED))
         returns[some] *= steady & ~shorter.any(axis=1)
     return returns, gaps.min(axis=1)
 

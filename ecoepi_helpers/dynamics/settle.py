@@ -5,7 +5,7 @@ Rounds are counted in steps and in returns to a section, not in time, so no rule
 
 import numpy as np
 
-from ..engine.layout import ARRIVED, FULL
+from ..engine.layout import FULL, WITHOUT_TANGENTS
 from ..engine.orbits import Orbits, scale_of
 from . import rest, returns
 
@@ -82,8 +82,10 @@ class _Settling:
         orbits.reset()
         began, logs = orbits["t"].copy(), np.log(orbits["y"]) - orbits["debt"]
         orbits["watch"] = np.eye(self.n)[memory["section"]]
-        steps = min(round(300 * 1.5 ** max(0, self.round - 1)), 50_000)
-        self.maxima = orbits.run(FOREVER, capacity=RETURNS * (self.round > 0), steps=steps, max_steps=np.inf)[1]
+        stiff = orbits["stiff"] > 0  # the implicit solver's steps say little about its progress
+        steps = np.where(stiff, 150_000, min(round(300 * 1.5 ** max(0, self.round - 1)), 150_000))
+        stop = np.minimum(np.where(stiff, 4 * began, FOREVER), FOREVER)
+        self.maxima = orbits.run(stop, capacity=RETURNS * (self.round > 0), steps=steps, max_steps=np.inf)[1]
         self.duration, self.found = orbits["t"] - began, orbits["found"].astype(int)
         memory["peak"] = np.maximum(memory["peak"], np.maximum(np.abs(orbits["high"]), np.abs(orbits["low"])))
         if self.round < QUICK_ROUNDS:
@@ -210,12 +212,12 @@ class _Settling:
     def prepare(self) -> None:
         """Give up on the orbits that are out of time, and choose the section and the method for the rest."""
         orbits, memory = self.orbits, self.memory
-        spent = np.flatnonzero(self.last | (orbits["status"] == ARRIVED))
+        spent = np.flatnonzero(self.last | (orbits["t"] >= FOREVER))
         self.decide(spent, UNDECIDED, lyapunov=(memory["growth"] / memory["duration"])[spent])
         swing = np.where(self.fading, 0, returns.oscillating(orbits))
         keep = swing[np.arange(len(orbits)), memory["section"]] > 0.3 * swing.max(axis=1)
         memory["section"], memory["last_high"] = np.where(keep, memory["section"], swing.argmax(axis=1)), orbits["high"]
         # Thousands of steps at the limit of stability, and hardly a return: stiff.
-        crawling = np.flatnonzero(self.open & (self.found < 2) & (orbits["steps"] > 100_000) & (orbits["stiff"] == 0))
-        orbits["stiff"][crawling] = orbits.stiffness(crawling) > 2
+        crawling = np.flatnonzero(self.open & (self.found < 2) & (orbits["steps"] > 50_000) & (orbits["stiff"] == 0))
+        orbits["stiff"][crawling] = WITHOUT_TANGENTS * (orbits.stiffness(crawling) > 2)
         self.orbits, self.memory = orbits.select(self.open), memory[self.open]

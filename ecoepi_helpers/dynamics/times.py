@@ -40,8 +40,9 @@ def default_time(model: Model, attractor: Attractor | None = None) -> float:
     if attractor.kind != "equilibrium":
         return _round(min(30 * attractor.time_scale, attractor.time))
     orbits = Orbits(model)
-    times = np.geomspace(1e-12, 1, 1200) * min(attractor.time, 1e4 * attractor.time_scale)
-    distance = np.abs(orbits.run(times[-1], times=times)[0][0] - list(attractor.state.values()))
+    last = min(attractor.time, 1e15)
+    times = np.geomspace(1e-12 * min(last, 1), last, 2500)
+    distance = np.abs(orbits.run(last, times=times)[0][0] - list(attractor.state.values()))
     away = np.flatnonzero((distance > 0.01 * distance.max(axis=0) + 1e-7 * orbits["scale"]).any(axis=1))
     return _round(1.5 * times[away[-1]] if len(away) else 10 * attractor.time_scale)
 

@@ -1,6 +1,8 @@
-"""Carry a stiff orbit on with SciPy's LSODA, keeping the same record as the compiled integrator.
+"""Carry a stiff orbit on with SciPy's LSODA and the exact Jacobian, keeping the compiled integrator's record.
 
-Populations are integrated as logarithms, with the exact Jacobian. Tangent vectors follow the continuous QR equations.
+A population that nothing feeds, or that is tiny, is integrated as its logarithm. The others stay as they are, under
+relative error control, because logarithms would spoil the linear invariants that stiff solvers rely on.
+Tangent vectors follow the continuous QR equations.
 """
 
 import threading
@@ -11,116 +13,124 @@ from scipy.integrate import LSODA
 from scipy.optimize import minimize_scalar
 
 from .field import Field
-from .layout import ABSOLUTE, ARRIVED, BLOWN_UP, FULL, RUNNING, STUCK
-from .lift import SMALLEST, lift
+from .layout import ABSOLUTE, ARRIVED, BLOWN_UP, FULL, RUNNING, STUCK, WITHOUT_TANGENTS
+from .lift import CEILING, SMALLEST, lift
 
-COST = 20  # each step counts as this many explicit ones
+COST = 10  # each step counts as this many explicit ones
+TINY = 1e-20  # of a state's scale
 _LOCK = threading.Lock()  # older versions of LSODA keep global state
 
 
 class _System:
-    """The equations of one orbit in the solver's variables: live states, tangent vectors, and their growth."""
+    """The equations of one orbit in the solver's variables: the states, then tangent vectors and their growth."""
 
     def __init__(self, field: Field, orbit: np.void) -> None:
-        self.field, self.p, self.scale = field, orbit["p"], orbit["scale"]
-        self.logs = bool(field.populations)
-        self.live = orbit["y"] > 0 if self.logs else np.full(len(orbit["y"]), True)
-        self.count, self.k = int(self.live.sum()), len(orbit["growth"])
-        y = orbit["y"][self.live]
-        self.start = np.concatenate(
-            [
-                np.log(y) - orbit["debt"][self.live] if self.logs else y,
-                (orbit["tangents"] / self.scale).flat,
-                orbit["growth"],
-            ]
-        )
+        y, self.n = orbit["y"], len(orbit["y"])
+        self.field, self.p, self.scale = field, orbit["p"].copy(), orbit["scale"].copy()
+        self.origin = float(orbit["t"])  # of the solver's own time, so that its first tiny steps do not round away
+        self.k = 0 if orbit["stiff"] == WITHOUT_TANGENTS else len(orbit["growth"])
+        fed = field.rates(y * (1 - np.eye(self.n)), self.p, orbit["t"]).diagonal() != 0
+        self.positive = (y > 0) & bool(field.populations)
+        self.absent = (y == 0) & bool(field.populations)
+        self.logs = self.positive & (~fed | (y < TINY * self.scale))
+        self.any_logs = self.logs.any()
+        self.start = np.where(self.logs, np.log(y) - orbit["debt"], y)
+        if self.k:
+            self.start = np.concatenate([self.start, (orbit["tangents"] / self.scale).flat, orbit["growth"]])
 
-    def states(self, u: np.ndarray, lifted: bool = True) -> np.ndarray:
-        y, values = np.zeros(len(self.live)), u[: self.count].copy()
-        if self.logs and lifted and values.min() < -90:
-            lift(u[: self.count], values)
-        y[self.live] = np.maximum(np.exp(values), SMALLEST) if self.logs else values
+    def states(self, u: np.ndarray, lifted: bool = False) -> np.ndarray:
+        y = u[: self.n].copy()
+        y[self.absent] = 0
+        if self.any_logs:
+            logs = y[self.logs]
+            if lifted and logs.min() < CEILING:
+                lift(logs.copy(), logs)
+            y[self.logs] = np.maximum(np.exp(logs), SMALLEST)
         return y
 
     def basis(self, u: np.ndarray) -> np.ndarray:
-        q, r = np.linalg.qr(u[self.count : len(u) - self.k].reshape(self.k, -1).T)
+        q, r = np.linalg.qr(u[self.n : -self.k].reshape(self.k, -1).T)
         return q * np.sign(np.diag(r))
 
     def rates(self, t: float, u: np.ndarray) -> np.ndarray:
-        y = self.states(u)
-        rates = self.field.rates(y, self.p, t)[self.live] / (y[self.live] if self.logs else 1)
+        y = self.states(u, lifted=True)
+        rates = self.field.rates(y, self.p, self.origin + t) / np.where(self.logs, y, 1)
         if not self.k:
             return rates
         q = self.basis(u)
-        moved = self.field.jacobian(y, self.p, t) * self.scale / self.scale[:, None] @ q
+        moved = self.field.jacobian(y, self.p, self.origin + t) * self.scale / self.scale[:, None] @ q
         inner = q.T @ moved
         return np.concatenate([rates, (moved - q @ (np.triu(inner) + np.tril(inner, -1).T)).T.flat, np.diag(inner)])
 
     def jacobian(self, t: float, u: np.ndarray) -> np.ndarray:
-        y = self.states(u)
-        matrix = self.field.jacobian(y, self.p, t)[np.ix_(self.live, self.live)]
-        return matrix * y[self.live] / y[self.live, None] - np.diag(self.rates(t, u)) if self.logs else matrix
+        y = self.states(u, lifted=True)
+        unit = np.where(self.logs, y, 1)
+        return self.field.jacobian(y, self.p, self.origin + t) * (unit * ~self.absent) / unit[:, None] - np.diag(
+            self.rates(t, u) * self.logs
+        )
+
+    def solver(self, orbit: np.void) -> LSODA:
+        rtol, (relative, absolute) = max(orbit["rtol"], 1e-12), np.full((2, len(self.start)), 1e-7)
+        relative[: self.n] = np.where(self.logs, 1e-13, rtol)
+        absolute[: self.n] = rtol * np.where(self.logs, 1, self.scale * np.where(self.positive, TINY**2, ABSOLUTE))
+        span = orbit["stop"] - self.origin
+        jacobian = None if self.k else self.jacobian
+        return LSODA(
+            self.rates, 0.0, self.start, span, min(orbit["h"], span), rtol=relative, atol=absolute, jac=jacobian
+        )
 
 
 def run(
     field: Field, orbit: np.void, times: np.ndarray, samples: np.ndarray, maxima: np.ndarray, capacity: int
 ) -> None:
-    """Advance ``orbit`` in place until it arrives, fails, fills ``maxima`` or reaches its pause."""
-    system, rtol = _System(field, orbit), orbit["rtol"] / 10  # LSODA's error is larger than DOP853's at one tolerance
-    relative, absolute = np.full((2, len(system.start)), 1e-7)
-    relative[: system.count] = 1e-13 if system.logs else max(rtol, 1e-13)
-    absolute[: system.count] = rtol if system.logs else rtol * ABSOLUTE * orbit["scale"]
+    """Advance ``orbit`` in place until it arrives, fails, fills ``maxima``, reaches its pause or needs other variables."""
     with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
-        jacobian = None if system.k else system.jacobian
-        solver = LSODA(
-            system.rates, orbit["t"], system.start, orbit["stop"], min(orbit["h"], orbit["stop"] - orbit["t"]),
-            rtol=relative, atol=absolute, jac=jacobian,
-        )  # fmt: skip
-        u = system.start
-        old = system.states(u, lifted=False)
-        left = field.rates(old, orbit["p"], solver.t)
-        while orbit["status"] == RUNNING and orbit["stiff"] and orbit["steps"] < orbit["pause"]:
+        system = _System(field, orbit)
+        solver, u = system.solver(orbit), system.start
+        floor = np.where(system.positive & ~system.logs, TINY * system.scale / 100, -np.inf)
+        old = system.states(u)
+        left = field.rates(old, system.p, system.origin)
+        while orbit["status"] == RUNNING and orbit["stiff"] and orbit["steps"] < orbit["pause"] and (old > floor).all():
             solver.step()
-            new = system.states(solver.y, lifted=False)
-            if solver.status == "failed" or not (np.abs(new) < 1e300).all() or solver.t == orbit["t"]:
-                orbit["culprit"] = culprit = np.argmax(np.abs(old) / orbit["scale"])
-                orbit["status"] = BLOWN_UP if abs(old[culprit]) > 1e6 * orbit["scale"][culprit] else STUCK
+            new = system.states(solver.y)
+            if solver.status == "failed" or not (np.abs(new) < 1e300).all() or not solver.step_size:
+                orbit["culprit"] = culprit = np.argmax(np.abs(old) / system.scale)
+                orbit["status"] = BLOWN_UP if abs(old[culprit]) > 1e6 * system.scale[culprit] else STUCK
                 break
-            u, right = solver.y, field.rates(new, orbit["p"], solver.t)
-            _observe(
-                system,
-                solver,
-                orbit,
-                np.flatnonzero((left * orbit["watch"] > 0) & (right * orbit["watch"] <= 0)),
-                maxima,
-            )
-            done, due = int(orbit["sampled"]), np.searchsorted(times, solver.t, side="right")
-            for index in range(done, due):
-                samples[index] = system.states(solver.dense_output()(times[index]), lifted=False)
-            orbit["area"] += (
-                solver.step_size
-                * (old + 4 * system.states(solver.dense_output()(solver.t - solver.step_size / 2)) + new)
-                / 6
-            )
+            now = orbit["stop"] if solver.status == "finished" else system.origin + solver.t
+            right = field.rates(new, system.p, now)
+            if (new[system.positive] <= 0).any() or right[system.absent].any():
+                orbit["stiff"] = 0  # a population meets zero or leaves it: that is for the compiled integrator
+                break
+            _observe(system, solver, orbit, (left * orbit["watch"] > 0) & (right * orbit["watch"] <= 0), maxima)
+            done, due = int(orbit["sampled"]), np.searchsorted(times, now, side="right")
+            if due > done:
+                samples[done:due] = [
+                    system.states(point) for point in solver.dense_output()(times[done:due] - system.origin).T
+                ]
+            middle = system.states(solver.dense_output()(solver.t - solver.step_size / 2))
+            orbit["area"] += solver.step_size * (old + 4 * middle + new) / 6
             orbit["low"], orbit["high"] = np.minimum(orbit["low"], new), np.maximum(orbit["high"], new)
-            orbit["t"], orbit["sampled"], orbit["steps"] = solver.t, max(done, due), orbit["steps"] + COST
-            orbit["stiff"] = not right[~system.live].any()  # a state that leaves zero has no logarithm yet
+            orbit["t"], orbit["sampled"], orbit["steps"] = now, max(done, due), orbit["steps"] + COST
             if solver.status == "finished" or 0 < capacity <= orbit["found"]:
                 orbit["status"] = ARRIVED if solver.status == "finished" else FULL
-            old, left = new, right
-    orbit["y"], orbit["under"] = system.states(u), np.inf
-    if system.logs:
-        orbit["debt"][system.live] = np.maximum(0, np.log(orbit["y"][system.live]) - u[: system.count])
+            u, old, left = solver.y, new, right
+        orbit["y"], orbit["under"] = system.states(u, lifted=True), np.inf
+        orbit["debt"] = np.where(system.logs & (orbit["y"] > old), np.log(orbit["y"]) - u[: system.n], 0)
+    if orbit["sampled"] < len(times):
+        orbit["due"] = times[int(orbit["sampled"])]
     if system.k:
-        orbit["tangents"], orbit["growth"] = system.basis(u).T * orbit["scale"], u[-system.k :]
+        orbit["tangents"], orbit["growth"] = system.basis(u).T * system.scale, u[-system.k :]
+    else:
+        orbit["growth"] = np.nan
 
 
 def _observe(system: _System, solver: LSODA, orbit: np.void, peaking: np.ndarray, maxima: np.ndarray) -> None:
     def depth(x: float, state: int) -> float:
-        return -orbit["watch"][state] * curve(solver.t - x * solver.step_size)[system.live[:state].sum()]
+        return -orbit["watch"][state] * curve(solver.t - x * solver.step_size)[state]
 
-    for state in peaking:
+    for state in np.flatnonzero(peaking):
         curve = solver.dense_output()
         time = solver.t - solver.step_size * minimize_scalar(depth, bounds=(0, 1), args=(state,)).x
-        maxima[int(orbit["found"])] = [*system.states(curve(time), lifted=False), time, state]
+        maxima[int(orbit["found"])] = [*system.states(curve(time)), system.origin + time, state]
         orbit["found"] += 1

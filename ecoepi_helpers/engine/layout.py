@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 RUNNING, ARRIVED, FULL, BLOWN_UP, UNDEFINED, NEGATIVE, STUCK, STEP_LIMIT = range(8)  # from BLOWN_UP on, failures
+WITHOUT_TANGENTS = 2
 STAGES = 16  # of DOP853, with those of its interpolant
 ABSOLUTE = 1e-3  # where relative error cannot be controlled, it is measured against this share of a state's scale
 
@@ -22,7 +23,7 @@ class Rows(NamedTuple):
     sampled: int
     hops: int  # Euler hops over the same singularity
     hopped: int  # the time of the last one
-    stiff: int
+    stiff: int  # 1 for SciPy's implicit solver, or WITHOUT_TANGENTS, which are slow there
     rtol: int
     scale: int
     watch: int  # 1 for each state whose maxima are wanted, -1 for minima
