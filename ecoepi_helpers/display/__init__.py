@@ -1,7 +1,7 @@
 """Figures, typeset tables, the claims ledger and whole studies. docs/figures.md and docs/ledger.md are the manual."""
 
 from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
-from .explorer import explore
+from .explorer import explore, explore_text
 from .figure import panels
 from .flow import plot_flow
 from .ledger import Ledger
@@ -17,6 +17,7 @@ __all__ = [
     "axis_label",
     "colours",
     "explore",
+    "explore_text",
     "panels",
     "parameter_table",
     "plot_basins",

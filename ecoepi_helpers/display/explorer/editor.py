@@ -1,0 +1,86 @@
+"""A box in which to type a model, with its explorer below."""
+
+import html
+from typing import Any
+
+import ipywidgets as w
+
+from ...model import Model, ModelError
+from ..page import publish
+from ..studies import study
+from . import markup
+from .controls import close, styled
+from .widget import Explorer, kernel_loop
+
+
+class Editor(w.VBox):
+    """``text`` is what the box holds, and setting it reads it. ``explorer`` is that of the last good text, if any."""
+
+    def __init__(self, text: str, conditions: Any = ()) -> None:
+        super().__init__()
+        if not isinstance(text, str):
+            raise ModelError(f"Give the equations as text, not {text!r:.60}. For a Model, use explore(model).")
+        self.conditions, self._read = conditions, ""
+        self.explorer: Explorer | None = None
+        self.box = w.Textarea(text, rows=min(max(text.count("\n") + 2, 8), 24), description="Equations")
+        self.equations, self.message = styled(w.HTMLMath(), "equations"), styled(w.HTML(), "mistake")
+        self._below, self._study = w.VBox(), w.Output()
+        read = w.Button(description="Explore", button_style="primary", tooltip="Read the text above")
+        full = w.Button(description="Full study", tooltip="Equilibria in symbols, R0, exponents and bifurcations")
+        read.on_click(lambda _: self._on_kernel_thread(self.read))
+        full.on_click(lambda _: self._on_kernel_thread(self._show_study))
+        top = styled(w.Box([self.box, self.equations]), "typing")
+        style, bar = styled(w.HTML(markup.stylesheet()), "hidden"), styled(w.HBox([read, full]), "bar")
+        self.children = [style, top, self.message, bar, self._below, self._study]
+        styled(self, "editor")
+        self.read()
+
+    @property
+    def text(self) -> str:
+        return self.box.value
+
+    @text.setter
+    def text(self, text: str) -> None:
+        self.box.value = text
+        self.read()
+
+    @property
+    def model(self) -> Model | None:
+        """The last good model, at the values of its sliders."""
+        return self.explorer.model if self.explorer else None
+
+    def read(self) -> bool:
+        """Give the text an explorer, or show its mistake and keep the old one. Returns whether it could be read."""
+        text, self.message.value = self.text, "<small>Reading and compiling…</small>"
+        try:
+            explorer = Explorer(Model.from_text(text), None, None, self.conditions, None)
+        except Exception as error:
+            self.message.value = markup.problem(error)
+            return False
+        old, self.explorer, self._read = self.explorer, explorer, text
+        self.message.value, self.equations.value = "", html.escape(explorer.model._repr_latex_())
+        self._below.children, self._study.outputs = [explorer], ()
+        if old:
+            close(old)
+        return True
+
+    def _show_study(self) -> None:
+        if (self.text != self._read and not self.read()) or not self.explorer:
+            return
+        sweep, self._study.outputs = self.explorer.sweep, ()
+        self.message.value = "<small>The study appears under the explorer, step by step…</small>"
+        with self._study:
+            publish(study(self.explorer.model, sweep and {sweep.parameter: sweep.bounds}, conditions=self.conditions))
+        self.message.value = ""
+
+    @staticmethod
+    def _on_kernel_thread(action: Any) -> None:
+        if loop := kernel_loop():
+            loop.call_soon_threadsafe(action)
+        else:
+            action()
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        return super()._repr_mimebundle_(**options) | (
+            self.explorer._still() if self.explorer else {"text/plain": self.text}
+        )

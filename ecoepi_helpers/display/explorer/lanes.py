@@ -1,0 +1,78 @@
+"""Work in the background, of which only the newest request counts."""
+
+import asyncio
+import threading
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from ...engine.orbits import running
+
+
+class _Stale(BaseException):
+    """Ends a job that a newer one has replaced. No ``except Exception`` on the way may stop it."""
+
+
+class Lane:
+    """Runs one job at a time on a thread, and hands each thing it yields, or the error it raises, to ``deliver``.
+
+    ``deliver`` runs on ``loop``, the kernel's own, because Matplotlib is not safe on two threads at once. Without a
+    loop a job runs at once, in the caller's thread. A job starts when ``rest`` seconds have brought no newer one.
+    Once replaced it is dropped, but not before it has run for ``grace`` seconds, or a drag would show nothing.
+    """
+
+    def __init__(self, loop: Any, deliver: Callable[[Any], None], *, rest: float = 0, grace: float = 0) -> None:
+        self.loop, self.deliver, self.rest, self.grace = loop, deliver, rest, grace
+        self._next: Callable[[], Iterable[Any]] | None = None
+        self._lock, self._working, self._asked, self._began = threading.Lock(), False, 0.0, 0.0
+
+    @property
+    def waiting(self) -> bool:
+        """Whether there is a newer job than the one that runs."""
+        return self._next is not None
+
+    def start(self, job: Callable[[], Iterable[Any]] = tuple) -> None:
+        """Replace whatever runs or waits by ``job``, which by default is nothing."""
+        if self.loop is None:
+            self._run(job, self.deliver)
+            return
+        with self._lock:
+            self._next, self._asked = job, time.monotonic()
+            if not self._working:
+                self._working = True
+                threading.Thread(target=self._work, name="ecoepi explorer", daemon=True).start()
+
+    def _work(self) -> None:
+        running.checkpoint = self._checkpoint
+        while True:
+            while (left := self._asked + self.rest - time.monotonic()) > 0:
+                time.sleep(left)
+            with self._lock:
+                job, self._next, self._began = self._next, None, time.monotonic()
+                if job is None:
+                    self._working = False
+                    return
+            try:
+                self._run(job, self._hand_over)
+            except _Stale:
+                continue
+
+    @staticmethod
+    def _run(job: Callable[[], Iterable[Any]], deliver: Callable[[Any], None]) -> None:
+        try:
+            for result in job():
+                deliver(result)
+        except Exception as error:
+            deliver(error)
+
+    def _checkpoint(self) -> None:
+        if self.waiting and time.monotonic() - self._began >= self.grace:
+            raise _Stale
+
+    def _hand_over(self, result: Any) -> None:
+        async def deliver() -> None:
+            self.deliver(result)
+
+        self._checkpoint()
+        asyncio.run_coroutine_threadsafe(deliver(), self.loop).result()
+        time.sleep(0.01)  # for the moves that came in while the kernel drew

@@ -1,0 +1,139 @@
+"""The explorer's words and tables, as HTML that needs no MathJax and so never flickers."""
+
+import base64
+import html
+import math
+import re
+import uuid
+from collections.abc import Iterable
+from importlib import resources
+
+from ...model import Model, ModelError, latex_name
+from ...model.names import GREEK
+from ..page import digits_of, escape
+from ..scenarios import Scenario
+from ..style import POINTS, PURPLE, SERIES, colours, stability
+from ..typeset import grid_html
+from .results import Bifurcations, Solved
+from .views import Settings, nearest, with_eigenvalues
+
+MAX_ROWS = 60
+_LETTERS = {word: letter for letter, word in GREEK.items()}
+_DOTS = {"stable equilibrium": "●", "unstable equilibrium": "○", "equilibrium of undecided stability": "◇"}
+
+
+def stylesheet() -> str:
+    return f"<style>{resources.files(__package__).joinpath('explorer.css').read_text('utf-8')}</style>"
+
+
+def symbol(name: str) -> str:
+    """``beta1`` as β with a subscript."""
+    text = re.sub(r"\\mathrm\{([^{}]*)\}", r"\1", html.escape(latex_name(name)))
+    text = re.sub(r"\\([A-Za-z]+)", lambda word: _LETTERS[word[1]], text)
+    return "<var>" + re.sub(r"_\{(.*)\}", r"<sub>\1</sub>", text).replace("\\_", "_") + "</var>"
+
+
+def _tinted(text: str, colour: str) -> str:
+    return f'<b class="ecoepi-ink" style="color:{colour}">{text}</b>'
+
+
+def label(model: Model, name: str) -> str:
+    """A slider's symbol and meaning."""
+    meaning, shown = model.descriptions.get(name, ""), symbol(name)
+    if name in model.states:
+        shown = f"{_tinted('━', colours(model)[name])} {shown}(0)"
+    return f'<span title="{html.escape(meaning)}">{shown} <small>{escape(meaning)}</small></span>'
+
+
+def problem(error: Exception) -> str:
+    text = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
+    return f'<p class="ecoepi-problem" role="alert">{escape(text)}</p>'
+
+
+def verdict(found: Scenario) -> str:
+    attractor, more = found.attractor, list(found.notes)
+    if attractor and attractor.kind == "cycle":
+        more.insert(0, f"Period {digits_of(attractor.period, 5)}.")
+    if attractor and attractor.kind == "chaos":
+        more.insert(0, f"Largest Lyapunov exponent about {digits_of(attractor.lyapunov, 1)}.")
+    return f'<p role="status"><b>{escape(found.sentence)}</b> <small>{escape(" ".join(more))}</small></p>'
+
+
+def _items(items: Iterable[str]) -> str:
+    return " ".join(f"<span>{item}</span>" for item in items)
+
+
+def key(view: str, solved: Solved, settings: Settings) -> str:
+    """The legend of a quick view."""
+    found = solved.scenario
+    if view == "series":
+        return _items(f"{_tinted('━', tint)} {symbol(state)}" for state, tint in colours(found.model).items())
+    if view == "phase":
+        dots = ["● stable", "○ unstable"] * bool(found.equilibria)
+        return _items(["× start", *dots, *[f"{_tinted('━', '#bbbbbb')} transient"] * (solved.settled is not None)])
+    chosen = with_eigenvalues(found, settings)
+    if not settings.every:
+        return _items(f"of equilibrium {number}: {item.kind}" for number, item in chosen.items())
+    marks = (
+        _tinted(("●■◆▲▼✚" if item.stable else "○□◇△▽✚")[i % 6], SERIES[i % len(SERIES)]) + f" {number}"
+        for i, (number, item) in enumerate(chosen.items())
+    )
+    return _items(["of equilibrium", *marks])
+
+
+def diagram_key(found: Bifurcations) -> str:
+    tint = colours(found.sweep.model)[found.sweep.state]
+    items = [f"{_tinted('┃', PURPLE)} now"]
+    items += ["━ stable", "┅ unstable"] * bool(found.diagrams)
+    items += [f"{_tinted('━', tint)} cycles"] * any(d.kind == "cycles" and d.branches for d in found.diagrams)
+    items += [f"{_tinted('∴', tint)} simulated maxima"] * (found.maxima is not None)
+    for kind, (short, name, _) in POINTS.items():
+        if values := sorted({digits_of(point.value, 5) for d in found.diagrams for point in d.of(kind)}):
+            items.append(f'<abbr title="at {", ".join(values)}">{short}</abbr> {name}')
+    notes = [found.note, *(note for diagram in found.diagrams for note in diagram.notes)]
+    return _items(items + [escape(note) for note in dict.fromkeys(notes) if note] + ["…"] * (not found.finished))
+
+
+def equilibria(found: Scenario) -> str:
+    if found.equilibria is None:
+        return ""
+    model, chosen, rows = found.model, nearest(found), []
+    for number, item in enumerate(found.equilibria[:MAX_ROWS], 1):
+        kind = f'<span title="{html.escape(item.note)}">{_DOTS[stability(item)]} {item.kind}</span>'
+        growth = digits_of(item.eigenvalues[0].real, 3) if len(item.eigenvalues) else "–"
+        cells = [str(number), kind, *(digits_of(value, 5) for value in item.state.values()), growth]
+        rows.append([f"<b>{cell}</b>" for cell in cells] if item is chosen else cells)
+    head = ["", "Equilibrium", *map(symbol, model.states), "largest real part"]
+    more = len(found.equilibria) - MAX_ROWS
+    note = found.equilibria.note + f" {more} more are in the CSV file." * (more > 0)
+    return (
+        grid_html(head, rows, [False, False] + [True] * len(head)) if rows else ""
+    ) + f"<small>{escape(note)}</small>"
+
+
+def conditions(found: Scenario) -> str:
+    words = {True: '<b class="ecoepi-true">✓ true</b>', False: '<b class="ecoepi-false">✗ false</b>', None: "–"}
+    rows = [
+        [f"{escape(name)} <small>{escape(note)}</small>", words[holds], "" if math.isnan(by) else digits_of(by, 4)]
+        for name, holds, by, note in found.checks or ()
+    ]
+    return grid_html(["Condition", "holds", "margin"], rows, [False, False, True]) if rows else ""
+
+
+def command(text: str, hint: str) -> str:
+    """A command with a button that copies it. Pages not served over HTTPS have no clipboard but the selection."""
+    copy = (
+        "const code = this.parentNode.querySelector('code'); getSelection().selectAllChildren(code);"
+        "navigator.clipboard ? navigator.clipboard.writeText(code.textContent) : document.execCommand('copy');"
+        "this.textContent = 'Copied'"
+    )
+    button = f'<button class="jupyter-button" onclick="{copy}">Copy</button>'
+    return f"<small>{escape(hint)}</small>{button}<code>{html.escape(text)}</code>"
+
+
+def download(name: str, content: bytes) -> str:
+    """A link that holds a file and clicks itself, once: a page that is drawn again does not save the file again."""
+    once = f"sessionStorage.ecoepi{uuid.uuid4().hex}"
+    click = f"if (!{once}) {{ {once} = 1; this.previousSibling.click() }}"
+    address = f"data:application/octet-stream;base64,{base64.b64encode(content).decode()}"
+    return f'<a download="{name}" href="{address}">{name}</a><img hidden alt="" src="data:," onerror="{click}">'

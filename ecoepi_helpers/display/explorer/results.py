@@ -1,0 +1,92 @@
+"""The numbers behind the views. Nothing here draws, so all of it may run off the kernel's thread."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ... import continuation, dynamics
+from ...model import Model, ModelError
+from ..scenarios import Scenario, scenario
+
+TURNS = 60  # of an attractor that never closes
+ORBIT_VALUES = 160
+
+
+def logarithmic(low: float, high: float) -> bool:
+    """Whether a range is better served by a logarithmic scale."""
+    return low > 0 and high > 50 * low
+
+
+@dataclass(frozen=True)
+class Solved:
+    """A scenario up to the chosen ``t_end``, and the orbit on its attractor if that is more than a point."""
+
+    scenario: Scenario
+    t_end: float | None
+    settled: pd.DataFrame | None
+
+
+def solve(model: Model, conditions: Any, t_end: float | None) -> Solved:
+    found, settled = scenario(model, conditions, t_end=t_end), None
+    if found.attractor and found.attractor.kind in ("cycle", "torus", "chaos"):
+        with contextlib.suppress(ModelError):  # the orbit from the start is still there to show
+            settled = dynamics.settled(model, found.attractor, turns=TURNS)
+    return Solved(found, t_end, settled)
+
+
+class _ThisThread(Executor):
+    """Keeps a sweep on one core, and within reach of this thread's checkpoint."""
+
+    def submit(self, task: Callable[..., Any], /, *arguments: Any, **named: Any) -> Future:
+        future: Future = Future()
+        future.set_result(task(*arguments, **named))
+        return future
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """All that a bifurcation diagram depends on. The present value of ``parameter`` is no part of it."""
+
+    model: Model
+    parameter: str
+    bounds: tuple[float, float]
+    state: str
+
+    def stages(self) -> Iterator["Bifurcations"]:
+        """Ever fuller diagrams: equilibria, cycles, and simulated maxima where those are not the whole story."""
+        found, given = Bifurcations(self), (self.model, self.parameter, self.bounds)
+        try:
+            if self.model.autonomous:
+                yield (found := replace(found, branches=continuation.continue_equilibria(*given)))
+                cycles = continuation.continue_cycles(*given, doublings=1)
+                found = replace(found, branches=cycles)
+                if not cycles.of("period_doubling", "torus"):
+                    yield replace(found, finished=True)
+                    return
+                yield found
+            values = (np.geomspace if logarithmic(*self.bounds) else np.linspace)(*self.bounds, ORBIT_VALUES)
+            maxima = dynamics.orbit_diagram(*given[:2], values, self.state, rtol=1e-7, executor=_ThisThread())
+            yield replace(found, maxima=maxima, finished=True)
+        except ModelError as error:
+            yield replace(found, note=str(error), finished=True)
+
+
+@dataclass(frozen=True)
+class Bifurcations:
+    """A diagram so far. ``note`` says why it stopped short, if it did."""
+
+    sweep: Sweep
+    branches: Any = None
+    maxima: Any = None
+    note: str = ""
+    finished: bool = False
+
+    @property
+    def diagrams(self) -> list[Any]:
+        """Those of the equilibria and of the cycles, as far as they are known."""
+        return [found for found in (getattr(self.branches, "equilibria", None), self.branches) if found]

@@ -1,0 +1,212 @@
+"""The four views. Each draws on given axes, be they a tile of the widget or a panel of a saved figure."""
+
+import io
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+from ...engine import field
+from ...model import ModelError, latex_name
+from ..diagrams import plot_bifurcation, plot_orbit_diagram
+from ..figure import Sheet, finish, panels
+from ..orbits import nearby, plot_eigenvalues, plot_phase, plot_time_series
+from ..scenarios import Scenario
+from ..style import EQUILIBRIA, FAINT, GREY, INK, PURPLE, axis_label, colours, dress, shade, stability
+from .results import Bifurcations, Solved, logarithmic
+
+TITLES = {
+    "series": "Time series",
+    "phase": "Phase portrait",
+    "eigenvalues": "Eigenvalues",
+    "bifurcations": "Bifurcations",
+}
+TILE, TILE_DPI = (3.3, 2.3), 160  # inches; nearly two pixels for each of the page's
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The length and scale of the time series, the ``axes`` of the portrait, whether to show the eigenvalues of
+    ``every`` equilibrium, the ``parameter`` and ``state`` of the bifurcation diagram, and which views are ``shown``."""
+
+    t_end: float | None
+    log: bool
+    axes: tuple[str, ...]
+    parameter: str | None
+    state: str
+    every: bool = False
+    shown: frozenset[str] = frozenset(list(TITLES)[:3])
+
+
+def _run(found: Scenario) -> Any:
+    if found.run is None:
+        raise ModelError("There is no solution to draw.")
+    return found.run
+
+
+def series(ax: Any, solved: Solved, settings: Settings) -> Any:
+    run = _run(solved.scenario)
+    return plot_time_series(run, log=settings.log and bool((run.to_numpy() > 0).any()), ax=ax)
+
+
+def phase(ax: Any, solved: Solved, settings: Settings) -> Any:
+    """The orbit from the start, faint where the attractor is drawn over it, and the equilibria near it."""
+    found, states = solved.scenario, list(settings.axes)
+    if len(states) == 1:
+        return _phase_line(ax, found)
+    runs = [run for run in (_run(found), solved.settled) if run is not None]
+    near = nearby(found.equilibria or (), np.vstack([run[states].to_numpy() for run in runs]), states)
+    near += [item for item in found.equilibria or () if item.stable and item not in near and item is nearest(found)]
+    ax = plot_phase(runs, states, equilibria=near, ax=ax)
+    orbits = [line for line in ax.lines if line.get_gid() == "orbit"]
+    for line, colour in zip(orbits[::-1], (INK, shade(GREY, 0.5)), strict=False):
+        line.set_color(colour)
+    return ax
+
+
+def _phase_line(ax: Any, found: Scenario) -> Any:
+    """For one state: its rate against its value, at time 0."""
+    model, (state,), equilibria = found.model, found.model.states, found.equilibria or ()
+    places = [model.initial[state], *(item.state[state] for item in equilibria)]
+    if not equilibria:
+        places += [*_run(found)[state].quantile([0, 1])]
+    room = 0.15 * (np.ptp(places) or abs(places[0]) or 1)
+    x = np.linspace(max(min(places) - room, 0 if model.nonnegative else -np.inf), max(places) + room, 300)
+    ax.axhline(0, color=FAINT, linewidth=0.8)
+    ax.plot(x, field(model).rates(x[:, None], [*model.parameters.values()]), color=colours(model)[state])
+    ax.plot(places[0], 0, "x", color=INK, markersize=5.5, label="start")
+    for item in equilibria:
+        ax.plot(item.state[state], 0, label=stability(item), **EQUILIBRIA[stability(item)])
+    ax.set(xlabel=axis_label(model, state), ylabel=f"$d{{{latex_name(state)}}}/dt$")
+    return finish(ax, f"The rate of {state} against its value.")
+
+
+def nearest(found: Scenario) -> Any:
+    """The equilibrium that the orbit comes to or circles: of those with the same survivors, the closest to its mean."""
+    model, attractor = found.model, found.attractor
+    centre = np.array([*(attractor.means if attractor and attractor.kind != "failed" else model.initial).values()])
+    centre, alive = np.nan_to_num(centre), set(attractor.survivors if attractor else model.states)
+
+    def distance(item: Any) -> tuple[int, float]:
+        x = np.array([*item.state.values()])
+        gap = (abs(x - centre) / (abs(x) + abs(centre) + 1e-9 * abs(centre).max() + 1e-300)).sum()
+        return len(alive ^ set(item.present)) * model.nonnegative, gap
+
+    return min(found.equilibria or (), key=distance, default=None)
+
+
+def with_eigenvalues(found: Scenario, settings: Settings) -> dict[int, Any]:
+    """The equilibria of the eigenvalue view, by their number in the table."""
+    chosen = nearest(found)
+    return {i: item for i, item in enumerate(found.equilibria or (), 1) if settings.every or item is chosen}
+
+
+def eigenvalues(ax: Any, solved: Solved, settings: Settings) -> Any:
+    chosen = with_eigenvalues(solved.scenario, settings)
+    if not any(len(item.eigenvalues) for item in chosen.values()):
+        raise ModelError("The rates have no Jacobian there." if chosen else "There is no equilibrium.")
+    return plot_eigenvalues({f"equilibrium {i}, {item.kind}": item for i, item in chosen.items()}, ax=ax)
+
+
+QUICK: dict[str, Callable[[Any, Solved, Settings], Any]] = {
+    "series": series,
+    "phase": phase,
+    "eigenvalues": eigenvalues,
+}
+
+
+def bifurcations(ax: Any, found: Bifurcations) -> Any:
+    """The branches over the simulated maxima."""
+    sweep, logx = found.sweep, logarithmic(*found.sweep.bounds)
+    if found.branches is None and found.maxima is None:
+        raise ModelError(found.note)
+    if found.branches is None:
+        return plot_orbit_diagram(found.maxima, logx=logx, ax=ax)
+    if found.maxima is not None:
+        tint = shade(colours(sweep.model)[sweep.state], 0.55)
+        ax.plot(
+            *found.maxima.to_frame().to_numpy().T, "o", color=tint, markersize=1, markeredgewidth=0, rasterized=True
+        )
+    return plot_bifurcation(found.branches, state=sweep.state, logx=logx, ax=ax)
+
+
+def marker(ax: Any, value: float, **style: Any) -> Any:
+    return ax.axvline(value, color=PURPLE, linewidth=1.6, label="present value", clip_on=False, **style)
+
+
+def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> Sheet:
+    """The views that are shown as one figure, in the style of all others. One with nothing to draw says why."""
+    names = [name for name in TITLES if name in settings.shown and (found or name in QUICK)]
+    if not names:
+        raise ModelError("No view is shown. Tick at least one.")
+    made = panels([TITLES[name] for name in names], height=3.0)
+    for name, ax in zip(names, made, strict=True):
+        try:
+            if name in QUICK:
+                QUICK[name](ax, solved, settings)
+            elif found:
+                marker(bifurcations(ax, found), solved.scenario.model.parameters[found.sweep.parameter])
+        except ModelError as error:
+            ax.set_axis_off()
+            ax.text(0, 0.5, str(error), color=GREY, wrap=True, parse_math=False, transform=ax.transAxes)
+    return made[0].figure
+
+
+class Tile(Sheet):
+    """One view's picture. Its layout is fixed and its axes are kept, since making ticks is most of a plot's cost."""
+
+    def __init__(self) -> None:
+        super().__init__(TILE)
+        self.set_layout_engine("none")
+        self.set_dpi(TILE_DPI)
+        self._kind: Any = None
+        self._beneath: Any = None
+
+    def draw(self, renderer: Any) -> None:
+        Figure.draw(self, renderer)  # the key is text beside the picture
+
+    def blank(self, kind: Any, solid: bool = False) -> Any:
+        """Empty axes: the old ones if they are of the same ``kind`` and still linear, else new ones."""
+        self._beneath = None
+        if self.axes and (kind, solid) == self._kind and self.axes[0].get_xscale() == "linear":
+            ax = self.axes[0]
+            for artist in (*ax.lines, *ax.patches, *ax.texts, *ax.artists):
+                artist.remove()
+            ax.relim()
+            ax.set_autoscale_on(True)
+            return ax
+        self.clear()
+        self._kind = kind, solid
+        place = (0.0, 0.08, 0.94, 0.96) if solid else (0.19, 0.185, 0.77, 0.74)
+        ax = dress(self.add_axes(place, projection="3d" if solid else None))
+        ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.get_offset_text().set_fontsize(8)
+        return ax
+
+    def png(self, *symbols: str | None) -> bytes:
+        """The picture, with these states or parameters in place of the axes' long names."""
+        ax = self.axes[0]
+        for letter, name in zip("xyz", symbols, strict=False):
+            if name:
+                room = {"labelpad": -4} if ax.name == "3d" else {}
+                getattr(ax, f"set_{letter}label")(f"${latex_name(name)}$", **room)
+        self.canvas.draw()
+        return self._encoded()
+
+    def marked(self, value: float) -> bytes:
+        """The last picture with a line at ``value``, at the cost of that line alone."""
+        canvas: Any = self.canvas
+        self._beneath = self._beneath or canvas.copy_from_bbox(self.bbox)
+        canvas.restore_region(self._beneath)
+        self.draw_artist(line := marker(self.axes[0], value))
+        line.remove()
+        return self._encoded()
+
+    def _encoded(self) -> bytes:
+        file, canvas = io.BytesIO(), self.canvas
+        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(file, "png", compress_level=1)  # type: ignore[attr-defined]
+        return file.getvalue()
