@@ -17,7 +17,7 @@ from .elimination import NoClosedForm, Solution, solve_face
 from .equilibrium import equilibria
 from .linear import blocks, coefficients, hurwitz, on_face
 from .short import size, tidy, vanishes
-from .shown import Typeset, equation
+from .shown import ByFace, Typeset, equation
 from .symbolic import UNDEFINED, Signs, Values, fresh, greater, put
 
 MAX_FORMS = 64  # faces
@@ -87,23 +87,12 @@ class ClosedForm(Typeset):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class ClosedForms(Typeset, Sequence[ClosedForm]):
+class ClosedForms(Typeset, ByFace[ClosedForm]):
     """A sequence of ``ClosedForm``. ``check(model, forms)`` evaluates all their conditions."""
 
     model: Model
     items: tuple[ClosedForm, ...]
     note: str = ""
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.items[index]
-
-    def __len__(self) -> int:
-        return len(self.items)
-
-    def on(self, *present: Any) -> tuple[ClosedForm, ...]:
-        """Those at which exactly these states are not zero."""
-        names = {self.model.state(name) for name in present}
-        return tuple(item for item in self if set(item.present) == names)
 
     @property
     def conditions(self) -> tuple[Condition, ...]:

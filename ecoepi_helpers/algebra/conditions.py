@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 from ..engine import Field, compile_function, field
 from ..model import Frozen, Model, ModelError, latex
 from .equilibrium import Equilibria, equilibria
-from .shown import Table, digits, point, words
+from .shown import Listing, Table, digits, point, words
 from .symbolic import read
 
 TIE = 1e-12  # sides this close, relative to their terms, are equal
@@ -65,22 +65,16 @@ class Verdict(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Checks(Table, Sequence[Verdict]):
+class Checks(Table, Listing[Verdict]):
     """A ``Verdict`` for each condition, and for each equilibrium that it applies to."""
 
     model: Model
     conditions: tuple[Condition, ...]
-    verdicts: tuple[Verdict, ...]
+    items: tuple[Verdict, ...]
     note: str = ""
 
-    def __getitem__(self, index: Any) -> Any:
-        return self.verdicts[index]
-
-    def __len__(self) -> int:
-        return len(self.verdicts)
-
     def to_frame(self) -> pd.DataFrame:
-        frame = pd.DataFrame(self.verdicts, columns=list(Verdict._fields))
+        frame = pd.DataFrame(self.items, columns=list(Verdict._fields))
         return frame.assign(holds=pd.Series([verdict.holds for verdict in self], dtype=object))
 
     def _rows(self) -> Iterator[Sequence[str]]:

@@ -10,6 +10,8 @@ from ..model import Frozen, Model, ModelError
 from .balance import balance
 from .elimination import NoClosedForm, solve_face
 from .equilibrium import Equilibrium, equilibria
+from .lines import conserved
+from .roots import Search
 from .shown import digits, point
 from .symbolic import Values, exact, located, parameter_values, put
 
@@ -74,7 +76,10 @@ def _completed(model: Model, fixed: dict[str, float]) -> tuple[dict[str, float],
         raise ModelError(f"The model has no disease-free equilibrium with {point(fixed)}, so R0 is undefined there.")
     if all(e.kind == "non-isolated" for e in found):
         start = np.array([*model.initial.values()])
-        nearest = min(found, key=lambda e: np.abs([*e.state.values()] - start).sum())
+        laws = conserved(Search(balance(field(model)), np.array([*model.parameters.values()])), start)
+        moves = [[*e.state.values()] - start for e in found]
+        ranks = [((np.abs(laws @ m) > TOLERANCE * np.abs(laws) @ np.abs(start)).any(), np.abs(m).sum()) for m in moves]
+        nearest = found[ranks.index(min(ranks))]
         return nearest.state | fixed, ["The disease-free equilibria are not isolated; one near the start was taken."]
     best = [e for e in found if _growth(model, e.state, missing) <= 0]
     best = best or [e for e in found if len(e.present) == max(len(other.present) for other in found)]

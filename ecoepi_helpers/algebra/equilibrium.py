@@ -1,8 +1,7 @@
 """``equilibria``: every equilibrium of a model at its parameter values, with its stability."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,7 +12,7 @@ from . import stability
 from .balance import balance, face_limit, faces
 from .lines import separate, touches
 from .roots import MAX_ROOTS, SINGULAR, Search, distinct
-from .shown import Table, digits, point
+from .shown import ByFace, Table, digits, point
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,24 +43,13 @@ class Equilibrium:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibria(Table, Sequence[Equilibrium]):
+class Equilibria(Table, ByFace[Equilibrium]):
     """A sequence of ``Equilibrium``. ``complete`` is False, and ``note`` says why, if the search met a limit."""
 
     model: Model
     items: tuple[Equilibrium, ...]
     complete: bool = True
     note: str = ""
-
-    def __getitem__(self, index: Any) -> Any:
-        return self.items[index]
-
-    def __len__(self) -> int:
-        return len(self.items)
-
-    def on(self, *present: Any) -> tuple[Equilibrium, ...]:
-        """Those at which exactly these states are not zero."""
-        names = {self.model.state(name) for name in present}
-        return tuple(item for item in self if set(item.present) == names)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each: its states, then ``stable``, ``kind``, ``eigenvalues`` and ``note``."""

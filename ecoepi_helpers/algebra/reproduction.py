@@ -109,14 +109,14 @@ def reproduction_number(
     try:
         with time_limit(number(seconds, "seconds", positive=True)):
             F, V = F.applyfunc(tidy), V.applyfunc(tidy)
-            in_states = _formula(F, V)
+            in_states = _formula(F, V, numbers)
             if in_states is None:
                 notes.append("The largest eigenvalue has no closed form.")
             elif (values := in_symbols(model, state, given, in_states.free_symbols)) is None:
                 notes.append("The disease-free equilibrium has no closed form.")
             else:
                 F, V = (matrix.applyfunc(lambda entry: tidy(put(entry, values))) for matrix in (F, V))
-                expression = _formula(F, V)
+                expression = _formula(F, V, numbers)
     except TooSlow:
         notes.append(f"No closed form was found within {seconds:g} s.")
     return ReproductionNumber(model, value, expression, in_states, state, classes, Frozen(new), F, V, " ".join(notes))
@@ -181,13 +181,15 @@ def _inferred(model: Model, name: str, classes: tuple[str, ...], numbers: Values
         # beta*(N - I)*I is one term, but I*(beta*S - gamma) is two.
         whole = not all(map(linear, parts)) and not any(gain(p) and p.has(*healthy) for p in parts)
         whole = whole and not any(linear(p) and not gain(p) for p in parts)
+        if term.as_coeff_Mul()[0].is_negative:  # written as a loss: only contact, as in -I*(gamma - beta*S), is new
+            whole, parts = False, [part for part in parts if part.has(*healthy)]
         for part in [term] if whole else parts:
             if gain(part) and part not in leaving and not (linear(part) and not part.has(own)):
                 new.append(part)
     return sp.Add(*new)
 
 
-def _formula(F: sp.Matrix, V: sp.Matrix) -> sp.Expr | None:
+def _formula(F: sp.Matrix, V: sp.Matrix, numbers: Values) -> sp.Expr | None:
     """The spectral radius, where each block of the next-generation matrix has at most two eigenvalues or is a cycle."""
     rows = [i for i in range(F.rows) if any(F[i, :])]
     if not rows:
@@ -207,4 +209,6 @@ def _formula(F: sp.Matrix, V: sp.Matrix) -> sp.Expr | None:
             radii.append((-a[1] + sp.sqrt(tidy(a[1] ** 2 - 4 * a[2]))) / 2)
         elif len(a) > 3:
             return None
+    plain = {sp.Abs(s): s for s, value in numbers.items() if value >= 0}  # the root of a**2 is a
+    radii = [radius.xreplace(plain) for radius in radii]
     return sp.Max(*radii, evaluate=False) if radii[1:] else sum(radii, sp.S.Zero)

@@ -4,11 +4,37 @@ import html
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import sympy as sp
 
-from ..model import latex
+from ..model import Model, latex
+from ..model.names import GREEK
+
+T = TypeVar("T")
+
+
+class Listing(Sequence[T]):
+    """A result that is a sequence of its ``items``."""
+
+    items: tuple[T, ...]
+
+    def __getitem__(self, index: Any) -> Any:
+        return self.items[index]
+
+    def __len__(self) -> int:
+        return len(self.items)
+
+
+class ByFace(Listing[T]):
+    """A listing of items that each name the states ``present``."""
+
+    model: Model
+
+    def on(self, *present: Any) -> tuple[T, ...]:
+        """Those at which exactly these states are not zero."""
+        names = {self.model.state(name) for name in present}
+        return tuple(item for item in self if set(cast(Any, item).present) == names)
 
 
 def digits(value: complex, count: int = 6) -> str:
@@ -24,7 +50,8 @@ def point(state: dict[str, float]) -> str:
 def words(text: str) -> str:
     """``text`` as upright words in a formula. It stays text in both LaTeX and MathJax."""
     signs = {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim ", "<": "<", ">": ">", "–": "-"}
-    pieces = re.split(r"([\\^~<>–_{}$&#%])", text)
+    signs |= {letter: rf"\{name} " for letter, name in GREEK.items()}
+    pieces = re.split(f"([{re.escape(''.join(signs))}_{{}}$&#%])", text)
     return "".join(signs.get(p, "\\" + p) if i % 2 else rf"\text{{{p}}}" for i, p in enumerate(pieces) if p)
 
 

@@ -18,9 +18,9 @@ def _directions(n: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def smoothness(search: Search, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Whether the rates have a limit at each point, and whether their derivatives have.
+    """Whether the rates are defined at each point, by a piece or as a limit, and whether they have a Jacobian.
 
-    A quantity has one if its distance from its value at the point shrinks as the point is approached from any side.
+    A quantity has a limit if its distance from its value at the point shrinks as the point is approached from any side.
     """
     balance, (vectors, _) = search.balance, _directions(search.n)
     off_face = (vectors if search.signed else np.exp(vectors))[:, None]
@@ -35,8 +35,8 @@ def smoothness(search: Search, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         far, near = np.abs(values[1:] - values[0]).reshape(2, PROBES, len(x), -1).max(axis=1)
         return ((near <= 0.5 * far) | (near <= 1e-7 * sizes[-PROBES:].max(axis=0))).all(axis=1) & (near < np.inf).all(1)
 
-    continuous = settles(rates, np.abs(terms) @ balance.by_row) | balance.switches
-    return continuous, settles(balance.matrix(slopes), balance.matrix(np.abs(slopes)))
+    continuous = settles(rates, np.abs(terms) @ balance.by_row)
+    return continuous | balance.switches, continuous & settles(balance.matrix(slopes), balance.matrix(np.abs(slopes)))
 
 
 def spectra(search: Search, roots: Roots) -> np.ndarray:

@@ -113,6 +113,15 @@ def test_no_jacobian_at_a_ratio_dependent_origin():
     assert origin.eigenvalues.size == 0 and origin.stable is False and "no Jacobian" in origin.note
 
 
+def test_a_root_on_a_jump_is_not_called_stable():
+    assert [e.kind for e in solve({"x": "floor(x)/2 + 1 - x"})] == ["stable node", "no Jacobian"]
+
+
+def test_too_many_faces_are_flagged():
+    found = solve({f"x{i}": f"x{i}*(1 - x{i})" for i in range(9)}, nonnegative=False)
+    assert not found.complete and "256" in found.note
+
+
 def test_a_repeated_eigenvalue_is_still_stable():
     assert solve({"x": "1 - x", "y": "x - y", "z": "y - z"})[0].kind == "stable node"
 

@@ -35,6 +35,8 @@ def test_seir(at, new):
     ("rates", "infected", "expected"),
     [
         ({"I": "a*V*(1 - I) - g*I", "V": "b*I*(1 - V) - m*V"}, ["I", "V"], "sqrt(a*b/(g*m))"),
+        ({"S": "1 - S - b*S*I", "I": "b*S*I - g*I*(1 - m + m/(a + I))"}, ["I"], "b/(g*(1 - m + m/a))"),
+        ({"S": "1 - S - m*S*I", "I": "-I*(g - m*S)"}, ["I"], "m/g"),
         ({"S": "-b*S*I", "I": "I*(b*S - g)", "R": "g*I"}, ["I"], "1000*b/g"),
         ({"S": "-b*S*I/(S + I + R)", "I": "b*S*I/(S + I + R) - g*I", "R": "g*I"}, ["I"], "b/g"),
         ({"S": "1 - S - S*(a*I + b*J)", "I": "a*S*I - g*I", "J": "b*S*J - m*J"}, ["I", "J"], "max(a/g, b/m)"),
@@ -58,6 +60,13 @@ def test_a_point_on_a_line():
     model = build({"S": "-b*S*I", "I": "b*S*I - g*I", "R": "g*I"}, b=1, g=4)
     assert eh.reproduction_number(model, "I", at={"S": 600, "R": 400}).value == 150
     assert eh.reproduction_number(model, "I", at={"S": 600}).value == 150
+
+
+def test_two_conserved_totals():
+    rates = {"S": "g*I - a*S*V", "I": "a*S*V - g*I", "U": "g*V - a*U*I", "V": "a*U*I - g*V"}
+    model = eh.Model(rates, {"a": 3, "g": 1}, dict.fromkeys(rates, 1))
+    result = eh.reproduction_number(model, ["I", "V"])
+    assert result.value == pytest.approx(6) and result.expression == model.expression("2*a/g")
 
 
 def test_no_closed_form():
