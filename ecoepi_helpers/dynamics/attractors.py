@@ -73,9 +73,10 @@ class Attractor:
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each state."""
-        survives = {state: state in self.survivors for state in self.model.states}
-        columns = {"survives": survives, "mean": self.means, "low": self.low, "high": self.high}
-        return pd.DataFrame({name: dict(column) for name, column in columns.items()}).rename_axis("state")
+        survives = [state in self.survivors for state in self.model.states]
+        columns = {"mean": self.means, "low": self.low, "high": self.high}
+        frame = pd.DataFrame({name: dict(column) for name, column in columns.items()})
+        return frame.assign(survives=survives).rename_axis("state")
 
     def __repr__(self) -> str:
         return self.sentence + (f" (period {self.period:.5g})" if self.period else "")

@@ -33,7 +33,7 @@ class OrbitDiagram:
     maxima: tuple[np.ndarray, ...]
     exponents: np.ndarray | None
     errors: np.ndarray | None
-    failures: Mapping[float, str]
+    failures: Mapping[Any, str]
     t_end: float
     transient: float
     rtol: float

@@ -54,6 +54,7 @@ class _Settling:
         n = self.n = len(orbits.names)
         self.given, self.orbits = orbits, orbits.select(slice(None))
         self.populations = bool(orbits.field.populations)
+        self.patient = effort >= 0.25  # enough to wait for the implicit solver
         self.least_blocks = max(4, round(16 * effort))
         self.outcomes = np.zeros(len(orbits), outcome_type(n))
         self.outcomes["period"] = self.outcomes["lyapunov"] = np.nan
@@ -218,6 +219,7 @@ class _Settling:
         keep = swing[np.arange(len(orbits)), memory["section"]] > 0.3 * swing.max(axis=1)
         memory["section"], memory["last_high"] = np.where(keep, memory["section"], swing.argmax(axis=1)), orbits["high"]
         # Thousands of steps at the limit of stability, and hardly a return: stiff.
-        crawling = np.flatnonzero(self.open & (self.found < 2) & (orbits["steps"] > 50_000) & (orbits["stiff"] == 0))
+        crawling = self.open & (self.found < 2) & (orbits["steps"] > 50_000) & (orbits["stiff"] == 0)
+        crawling = np.flatnonzero(crawling & self.patient)
         orbits["stiff"][crawling] = WITHOUT_TANGENTS * (orbits.stiffness(crawling) > 2)
         self.orbits, self.memory = orbits.select(self.open), memory[self.open]
