@@ -135,11 +135,12 @@ def hop(lane: Array, at: Rows, n: int, k: int, nonnegative: bool) -> None:
     worst = 0.0
     for i in range(n):
         y, rate = lane[at.y + i], lane[rates + i]
-        size = abs(y) / lane[at.scale + i]
+        scale = max(lane[at.scale + i], 1e-3)
+        size = abs(y) / scale
         if not math.isfinite(rate) and size < 1e30 and worst < math.inf:
             worst, lane[at.status], lane[at.culprit] = math.inf, UNDEFINED, i
-        elif not abs(h * rate) <= max(1e-6, worst) * lane[at.scale + i]:
-            worst, lane[at.culprit] = min(1e300, abs(h * rate) / lane[at.scale + i]), i
+        elif not abs(h * rate) <= max(1e-6, worst) * scale:
+            worst, lane[at.culprit] = min(1e300, abs(h * rate) / scale), i
             lane[at.status] = BLOWN_UP if y * rate > 0 or size > 1e30 else STUCK
     if lane[at.status] == RUNNING and lane[at.hops] > 300:
         lane[at.status] = STUCK
@@ -177,7 +178,7 @@ def drive(
     """Run each chosen orbit until it arrives, fails, fills its buffer of maxima or reaches its pause."""
     advance, interpolate, lanes, n, k = sizes[0], sizes[1], sizes[2], sizes[3], sizes[4]
     nonnegative, orbits, count, capacity = sizes[5] > 0, sizes[6], sizes[7], sizes[9]
-    at = as_rows(layout)
+    at: Rows = as_rows(layout)  # type: ignore[call-arg]
     work, records = view(work_at, (at.constants, lanes)), view(records_at, (orbits, at.active))
     times, samples = view(times_at, (sizes[8],)), view(samples_at, (orbits, sizes[8], n))
     maxima = view(maxima_at, (orbits, capacity + n, n + 2))
@@ -238,7 +239,8 @@ def source() -> str:
     """
     integers, doubles = types.CPointer(types.int64), types.CPointer(types.float64)
     signature = types.void(integers, integers, doubles, doubles, integers, doubles, doubles, doubles)
-    function = numba.njit(signature, no_cpython_wrapper=True, no_cfunc_wrapper=True, **OPTIONS)(drive)
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
+    function = numba.njit(signature, **options)(drive)
     name = function.overloads[signature.args].fndesc.mangled_name
     code = function.inspect_llvm(signature.args).replace(name, "drive")
     if needs := re.findall(r"^declare .*@((?:numba|NRT|Py)\w+)", code, re.MULTILINE):

@@ -83,7 +83,7 @@ class _System:
 def run(
     field: Field, orbit: np.void, times: np.ndarray, samples: np.ndarray, maxima: np.ndarray, capacity: int
 ) -> None:
-    """Advance ``orbit`` in place until it arrives, fails, fills ``maxima``, reaches its pause or needs other variables."""
+    """Advance ``orbit`` in place until it arrives, fails, fills ``maxima``, pauses or needs other variables."""
     with _LOCK, warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):
         system = _System(field, orbit)
         solver, u = system.solver(orbit), system.start

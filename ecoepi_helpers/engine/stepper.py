@@ -17,7 +17,7 @@ from .field import Field
 from .layout import ABSOLUTE, rows
 from .vector import Code, Vector
 
-SAFETY, SHRINK, GROW = 0.8, 0.2, 6.0
+SAFETY, SHRINK, GROW = 0.7, 0.2, 6.0
 LOOSER = 100.0  # a tangent vector that is only measured needs fewer digits than the orbit
 END = DOP853.n_stages  # the stage that holds the rates at the end of the step
 

@@ -136,8 +136,8 @@ class Code:
         self.builder.position_at_end(after)
 
     def each(self, stop: int, start: int = 0, step: int = 1) -> Iterator[Any]:
-        """Like ``range``: written out when short, a loop in the generated code when long."""
-        if len(range(start, stop, step)) <= 3:
+        """Like ``range``, but a loop in the generated code, which is as fast and compiles sooner."""
+        if len(range(start, stop, step)) <= 1:
             yield from range(start, stop, step)
         else:
             with self.loop(stop, start, step) as index:
