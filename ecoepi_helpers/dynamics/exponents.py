@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..engine import Orbits
+from ..engine.orbits import RTOL, Orbits
 from ..model import Model, ModelError
+from .datasets import dataset
 from .parallel import Grid, spread
 from .progress import progress
 from .settle import generic_tangents, rescale
 from .times import time_unit, window
+from .trajectories import tolerance
 
 if TYPE_CHECKING:
     import xarray
@@ -105,8 +107,9 @@ def lyapunov_spectrum(model: Model, t_end: float | None = None, transient: float
     return Spectrum(exponents, errors, float(np.mean(traces)), t_end, transient, model, running)
 
 
-def _spectra(points: Grid, t_end: float, transient: float, block: range) -> np.ndarray:
+def _spectra(points: Grid, t_end: float, transient: float, rtol: float, block: range) -> np.ndarray:
     orbits, growth = points.orbits(block), []
+    orbits["rtol"] = rtol
     warm_up(orbits, transient, _carry_all)
     for end in np.linspace(transient, t_end, BLOCKS + 1)[1:]:
         orbits.run(end)
@@ -122,16 +125,15 @@ def lyapunov_spectra(
     t_end: float | None = None,
     transient: float | None = None,
     *,
+    rtol: float = RTOL,
     executor: Any = None,
     threads: int | None = None,
 ) -> "xarray.Dataset":
     """``lyapunov_spectrum`` over a grid ``{parameter: values}``: ``exponents`` and ``errors``, NaN where it failed."""
-    from .datasets import dataset
-
     points = Grid.of(model, values, model.parameter)
     t_end, transient = window(t_end, transient, lambda: time_unit(model, points.probes()), TURNS)
     found = np.empty((2, len(points), len(model.states)))
-    task = functools.partial(_spectra, points, t_end, transient)
+    task = functools.partial(_spectra, points, t_end, transient, tolerance(rtol))
     for block, result in spread(task, points.blocks(256), "Lyapunov spectra", executor, threads):
         found[:, block] = result
-    return dataset(points, {"exponents": found[0], "errors": found[1]}, t_end=t_end, transient=transient)
+    return dataset(points, {"exponents": found[0], "errors": found[1]}, t_end=t_end, transient=transient, rtol=rtol)

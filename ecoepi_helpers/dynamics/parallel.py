@@ -49,7 +49,7 @@ class Grid:
         return math.prod(self.shape)
 
     def blocks(self, largest: int = 1024) -> list[range]:
-        size = min(largest, 32 * math.ceil(len(self) / 256))
+        size = min(largest, 64 * math.ceil(len(self) / 512))
         return [range(first, min(first + size, len(self))) for first in range(0, len(self), size)]
 
     def probes(self) -> Orbits:
