@@ -141,7 +141,7 @@ def hop(lane: Array, at: Rows, n: int, k: int, nonnegative: bool) -> None:
             worst, lane[at.status], lane[at.culprit] = math.inf, UNDEFINED, i
         elif not abs(h * rate) <= max(1e-6, worst) * scale:
             worst, lane[at.culprit] = min(1e300, abs(h * rate) / scale), i
-            lane[at.status] = BLOWN_UP if y * rate > 0 or size > 1e30 else STUCK
+            lane[at.status] = BLOWN_UP if (y * rate > 0 and size > 2) or size > 1e30 else STUCK
     if lane[at.status] == RUNNING and lane[at.hops] > 300:
         lane[at.status] = STUCK
     if lane[at.status] == RUNNING:
