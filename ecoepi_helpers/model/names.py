@@ -75,6 +75,8 @@ def latex_name(name: str) -> str:
             return "\\" + word
         return text if len(text) == 1 or text.isdigit() else rf"\mathrm{{{word}}}"
 
+    if name.endswith("'") and (stem := name.rstrip("'")):
+        return latex_name(stem) + name[len(stem) :]
     plain = unicodedata.normalize("NFKC", name)
     head, _, tail = plain.partition("_")
     if match := _PARTS.fullmatch(spelled(plain)):

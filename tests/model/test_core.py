@@ -122,3 +122,7 @@ def test_names_are_typeset_as_text():
 def test_works_out_whether_it_is_nonnegative(rate, expected):
     model = eh.Model({"x": rate, "y": "-y"}, {"p": 0.3, "zero": 0}, {"x": 1, "y": 1}, nonnegative=None)
     assert model.nonnegative is expected
+
+
+def test_a_primed_name_is_typeset_like_its_stem():
+    assert [latex_name(name) for name in ("f'", "beta1''")] == ["f'", r"\beta_{1}''"]
