@@ -1,6 +1,7 @@
 """The explorer's small widgets: a slider with its typed value, and a view with its heading and key."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -40,6 +41,7 @@ class Control(w.Box):
         self.name, self.changed, self.bounds, self._quiet = name, changed, (0.0, 0.0), False
         self.label, self.box = w.HTML(markup.label(model, name)), w.Text(continuous_update=False, description=name)
         self.slider: Any = None
+        self._placed: list[tuple[float, float]] = []  # the values given to the slider, and when
         self.box.observe(lambda change: self._quiet or changed(change.new), "value")
         styled(self, "control", f"control-{name}")
 
@@ -49,8 +51,10 @@ class Control(w.Box):
         try:
             if bounds != self.bounds:
                 self._make_slider(value, *bounds)
-            elif not dragged:
+                self._placed = [(value, time.monotonic())]
+            elif not dragged and self.slider.value != value:
                 self.slider.value = value
+                self._placed.append((value, time.monotonic()))
             self.box.value = typed(value)
         finally:
             self._quiet = False
@@ -65,10 +69,23 @@ class Control(w.Box):
         else:
             step = 10 ** math.floor(math.log10((high - low) / 100))
             self.slider = w.FloatSlider(value, min=low, max=high, step=step, **common)
-        self.slider.observe(lambda change: self._quiet or self.changed(self._rounded(change.new)), "value")
+        self.slider.observe(lambda change: self._quiet or self._slid(change.new), "value")
         self.children = [self.label, self.box, self.slider]
         if old:
             close(old)
+
+    def _slid(self, value: float) -> None:
+        """The browser snaps a value that it is given to the nearest step, and reports that like a move. It is none."""
+        scale: Any = math.log10 if logarithmic(*self.bounds) else float
+        for i, (given, when) in enumerate(self._placed, 1):
+            last, snapped = i == len(self._placed), 0 < abs(scale(value) - scale(given)) < 0.501 * self.slider.step
+            if snapped and (last or time.monotonic() < when + 3):
+                del self._placed[:i]
+                if not last:
+                    self.show(self._placed[-1][0], self.bounds)
+                return
+        self._placed.clear()
+        self.changed(self._rounded(value))
 
     def _rounded(self, value: float) -> float:
         """A slider's value, with no more digits than its steps tell apart."""
@@ -82,7 +99,7 @@ class Card(w.VBox):
 
     def __init__(self, name: str, shown: bool, options: Sequence[Any]) -> None:
         self.tick = w.Checkbox(shown, description=TITLES[name], indent=False)
-        self.image, self.key, self.tile = w.Image(tooltip=TITLES[name]), styled(w.HTML(), "key"), Tile()
+        self.image, self.key, self.tile = w.Image(), styled(w.HTML(), "key"), Tile()
         super().__init__([styled(w.HBox([self.tick, *options]), "heading"), self.image, self.key])
         styled(self, "card", name, "empty")
 

@@ -10,7 +10,8 @@ from ..page import publish
 from ..studies import study
 from . import markup
 from .controls import close, styled
-from .widget import Explorer, kernel_loop
+from .lanes import Lane
+from .widget import Explorer
 
 
 class Editor(w.VBox):
@@ -27,11 +28,13 @@ class Editor(w.VBox):
         self._below, self._study = w.VBox(), w.Output()
         read = w.Button(description="Explore", button_style="primary", tooltip="Read the text above")
         full = w.Button(description="Full study", tooltip="Equilibria in symbols, R0, exponents and bifurcations")
-        read.on_click(lambda _: self._on_kernel_thread(self.read))
-        full.on_click(lambda _: self._on_kernel_thread(self._show_study))
+        read.on_click(lambda _: self.read())
+        full.on_click(lambda _: self._show_study())
+        self._proofs = Lane(self._show_proof, rest=0.7)
+        self.box.observe(lambda change: self._proofs.start(lambda: [Model.from_text(change.new)]), "value")
         top = styled(w.Box([self.box, self.equations]), "typing")
         style, bar = styled(w.HTML(markup.stylesheet()), "hidden"), styled(w.HBox([read, full]), "bar")
-        self.children = [style, top, self.message, bar, self._below, self._study]
+        self.children = [style, top, bar, self.message, self._below, self._study]
         styled(self, "editor")
         self.read()
 
@@ -51,6 +54,7 @@ class Editor(w.VBox):
 
     def read(self) -> bool:
         """Give the text an explorer, or show its mistake and keep the old one. Returns whether it could be read."""
+        self._proofs.start()
         text, self.message.value = self.text, "<small>Reading and compiling…</small>"
         try:
             explorer = Explorer(Model.from_text(text), None, None, self.conditions, None)
@@ -58,11 +62,18 @@ class Editor(w.VBox):
             self.message.value = markup.problem(error)
             return False
         old, self.explorer, self._read = self.explorer, explorer, text
-        self.message.value, self.equations.value = "", html.escape(explorer.model._repr_latex_())
+        self._show_proof(explorer.model)
         self._below.children, self._study.outputs = [explorer], ()
         if old:
             close(old)
         return True
+
+    def _show_proof(self, read: Model | Exception) -> None:
+        """Show how the text reads, or its mistake. This follows each pause in the typing, and compiles nothing."""
+        if isinstance(read, Exception):
+            self.message.value = markup.problem(read)
+        else:
+            self.message.value, self.equations.value = "", html.escape(read._repr_latex_())
 
     def _show_study(self) -> None:
         if (self.text != self._read and not self.read()) or not self.explorer:
@@ -72,13 +83,6 @@ class Editor(w.VBox):
         with self._study:
             publish(study(self.explorer.model, sweep and {sweep.parameter: sweep.bounds}, conditions=self.conditions))
         self.message.value = ""
-
-    @staticmethod
-    def _on_kernel_thread(action: Any) -> None:
-        if loop := kernel_loop():
-            loop.call_soon_threadsafe(action)
-        else:
-            action()
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         return super()._repr_mimebundle_(**options) | (

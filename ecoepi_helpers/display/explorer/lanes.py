@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from IPython import get_ipython
+
 from ...engine.orbits import running
 
 
@@ -13,16 +15,24 @@ class _Stale(BaseException):
     """Ends a job that a newer one has replaced. No ``except Exception`` on the way may stop it."""
 
 
+def kernel_loop() -> Any:
+    """The event loop of the kernel's main thread. Messages from the browser may arrive on another."""
+    return getattr(getattr(getattr(get_ipython(), "kernel", None), "io_loop", None), "asyncio_loop", None)
+
+
 class Lane:
     """Runs one job at a time on a thread, and hands each thing it yields, or the error it raises, to ``deliver``.
 
-    ``deliver`` runs on ``loop``, the kernel's own, because Matplotlib is not safe on two threads at once. Without a
-    loop a job runs at once, in the caller's thread. A job starts when ``rest`` seconds have brought no newer one.
+    ``deliver`` runs on the kernel's main thread, because Matplotlib is not safe on two threads at once. Without a
+    kernel a job runs at once, in the caller's thread. A job starts when ``rest`` seconds have brought no newer one.
     Once replaced it is dropped, but not before it has run for ``grace`` seconds, or a drag would show nothing.
+    It pauses while the lane that it comes ``after`` has work.
     """
 
-    def __init__(self, loop: Any, deliver: Callable[[Any], None], *, rest: float = 0, grace: float = 0) -> None:
-        self.loop, self.deliver, self.rest, self.grace = loop, deliver, rest, grace
+    def __init__(
+        self, deliver: Callable[[Any], None], *, rest: float = 0, grace: float = 0, after: "Lane | None" = None
+    ) -> None:
+        self.loop, self.deliver, self.rest, self.grace, self.after = kernel_loop(), deliver, rest, grace, after
         self._next: Callable[[], Iterable[Any]] | None = None
         self._lock, self._working, self._asked, self._began = threading.Lock(), False, 0.0, 0.0
 
@@ -66,6 +76,8 @@ class Lane:
             deliver(error)
 
     def _checkpoint(self) -> None:
+        while self.after and self.after._working:
+            time.sleep(0.05)
         if self.waiting and time.monotonic() - self._began >= self.grace:
             raise _Stale
 

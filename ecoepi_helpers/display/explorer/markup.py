@@ -12,7 +12,7 @@ from ...model import Model, ModelError, latex_name
 from ...model.names import GREEK
 from ..page import digits_of, escape
 from ..scenarios import Scenario
-from ..style import POINTS, PURPLE, SERIES, colours, stability
+from ..style import POINTS, SERIES, colours, stability
 from ..typeset import grid_html
 from .results import Bifurcations, Solved
 from .views import Settings, nearest, with_eigenvalues
@@ -83,15 +83,23 @@ def key(view: str, solved: Solved, settings: Settings) -> str:
 
 def diagram_key(found: Bifurcations) -> str:
     tint = colours(found.sweep.model)[found.sweep.state]
-    items = [f"{_tinted('┃', PURPLE)} now"]
+    items = ["▼ now"]
     items += ["━ stable", "┅ unstable"] * bool(found.diagrams)
     items += [f"{_tinted('━', tint)} cycles"] * any(d.kind == "cycles" and d.branches for d in found.diagrams)
-    items += [f"{_tinted('∴', tint)} simulated maxima"] * (found.maxima is not None)
+    items += [f"{_tinted('∴', tint)} maxima"] * (found.maxima is not None)
+    return _items(items + ["<i>computing…</i>"] * (not found.finished))
+
+
+def special_points(found: Bifurcations) -> str:
+    """What the diagram's labels mean and where they lie, and what it leaves out."""
+    items = []
     for kind, (short, name, _) in POINTS.items():
-        if values := sorted({digits_of(point.value, 5) for d in found.diagrams for point in d.of(kind)}):
-            items.append(f'<abbr title="at {", ".join(values)}">{short}</abbr> {name}')
+        places = sorted(point.value for d in found.diagrams for point in d.of(kind) if (point.loops or 1) == 1)
+        if values := list(dict.fromkeys(digits_of(place, 5) for place in places)):
+            where = f"{symbol(found.sweep.parameter)} = {', '.join(values[:4])}{' …' * bool(values[4:])}"
+            items.append(f"<b>{short}</b> {name} at {where}")
     notes = [found.note, *(note for diagram in found.diagrams for note in diagram.notes)]
-    return _items(items + [escape(note) for note in dict.fromkeys(notes) if note] + ["…"] * (not found.finished))
+    return _items(items + [escape(note) for note in dict.fromkeys(notes) if note])
 
 
 def equilibria(found: Scenario) -> str:
@@ -128,7 +136,8 @@ def command(text: str, hint: str) -> str:
         "this.textContent = 'Copied'"
     )
     button = f'<button class="jupyter-button" onclick="{copy}">Copy</button>'
-    return f"<small>{escape(hint)}</small>{button}<code>{html.escape(text)}</code>"
+    words = " ".join(f"<span>{html.escape(part)}</span>" for part in re.split(r" (?=-p |--)", text))
+    return f"<small>{escape(hint)}</small>{button}<code>{words}</code>"
 
 
 def download(name: str, content: bytes) -> str:

@@ -48,6 +48,10 @@ class _ThisThread(Executor):
         return future
 
 
+def _loops_twice(branch: Any) -> bool:
+    return bool(branch.columns.get("loops_", branch["loops"]).min() > 1)
+
+
 @dataclass(frozen=True)
 class Sweep:
     """All that a bifurcation diagram depends on. The present value of ``parameter`` is no part of it."""
@@ -63,9 +67,9 @@ class Sweep:
         try:
             if self.model.autonomous:
                 yield (found := replace(found, branches=continuation.continue_equilibria(*given)))
-                cycles = continuation.continue_cycles(*given, doublings=1)
+                cycles = continuation.continue_cycles(*given, doublings=0)
                 found = replace(found, branches=cycles)
-                if not cycles.of("period_doubling", "torus"):
+                if not cycles.of("period_doubling", "torus") and not any(map(_loops_twice, cycles.branches)):
                     yield replace(found, finished=True)
                     return
                 yield found

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from ...engine import field
@@ -15,7 +16,7 @@ from ..diagrams import plot_bifurcation, plot_orbit_diagram
 from ..figure import Sheet, finish, panels
 from ..orbits import nearby, plot_eigenvalues, plot_phase, plot_time_series
 from ..scenarios import Scenario
-from ..style import EQUILIBRIA, FAINT, GREY, INK, PURPLE, axis_label, colours, dress, shade, stability
+from ..style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, dress, shade, stability
 from .results import Bifurcations, Solved, logarithmic
 
 TITLES = {
@@ -130,11 +131,12 @@ def bifurcations(ax: Any, found: Bifurcations) -> Any:
         ax.plot(
             *found.maxima.to_frame().to_numpy().T, "o", color=tint, markersize=1, markeredgewidth=0, rasterized=True
         )
-    return plot_bifurcation(found.branches, state=sweep.state, logx=logx, ax=ax)
+    return plot_bifurcation(found.branches, state=sweep.state, loops=1, logx=logx, ax=ax)
 
 
-def marker(ax: Any, value: float, **style: Any) -> Any:
-    return ax.axvline(value, color=PURPLE, linewidth=1.6, label="present value", clip_on=False, **style)
+def marker(ax: Any, value: float) -> Any:
+    head = {"marker": 7, "markevery": [1], "markerfacecolor": INK, "markeredgewidth": 0, "markersize": 7}
+    return ax.axvline(value, color=GREY, linewidth=1, label="present value", clip_on=False, zorder=5, **head)
 
 
 def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> Sheet:
@@ -180,10 +182,13 @@ class Tile(Sheet):
             return ax
         self.clear()
         self._kind = kind, solid
-        place = (0.0, 0.08, 0.94, 0.96) if solid else (0.19, 0.185, 0.77, 0.74)
+        place = (0.0, 0.07, 0.9, 1.02) if solid else (0.19, 0.185, 0.77, 0.74)
         ax = dress(self.add_axes(place, projection="3d" if solid else None))
-        ax.ticklabel_format(scilimits=(-2, 4), useMathText=True)
-        for axis in (ax.xaxis, ax.yaxis):
+        ax.ticklabel_format(scilimits=(-2, 4))
+        ax.set_title("", y=1)  # places that are given need not be worked out at each draw
+        for axis, at in () if solid else ((ax.xaxis, (0.5, -0.14)), (ax.yaxis, (-0.175, 0.5))):
+            axis.set_label_coords(*at)
+            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
             axis.get_offset_text().set_fontsize(8)
         return ax
 
@@ -192,8 +197,7 @@ class Tile(Sheet):
         ax = self.axes[0]
         for letter, name in zip("xyz", symbols, strict=False):
             if name:
-                room = {"labelpad": -4} if ax.name == "3d" else {}
-                getattr(ax, f"set_{letter}label")(f"${latex_name(name)}$", **room)
+                getattr(ax, f"set_{letter}label")(f"${latex_name(name)}$")
         self.canvas.draw()
         return self._encoded()
 
@@ -207,6 +211,7 @@ class Tile(Sheet):
         return self._encoded()
 
     def _encoded(self) -> bytes:
-        file, canvas = io.BytesIO(), self.canvas
-        Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB").save(file, "png", compress_level=1)  # type: ignore[attr-defined]
+        canvas: Any = self.canvas
+        file, image = io.BytesIO(), Image.fromarray(np.asarray(canvas.buffer_rgba()))
+        image.convert("RGB").save(file, "png", compress_level=1)
         return file.getvalue()

@@ -4,14 +4,12 @@ A change moves the controls at once and asks two lanes for new numbers: a quick 
 the bifurcation diagram. Their results are drawn on the kernel's own thread.
 """
 
-import asyncio
 import functools
 import threading
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets as w
-from IPython import get_ipython
 
 from ...model import Model, number
 from . import files, markup, views
@@ -23,11 +21,6 @@ from .results import Bifurcations, Solved, Sweep, solve
 NO_PRESET = "Presets…"
 
 
-def kernel_loop() -> asyncio.AbstractEventLoop | None:
-    """The event loop of the kernel's main thread. Messages from the browser may arrive on another."""
-    return getattr(getattr(getattr(get_ipython(), "kernel", None), "io_loop", None), "asyncio_loop", None)
-
-
 class Explorer(Exploration, w.VBox):
     """``Exploration`` with its widgets. ``controls`` and ``cards`` hold the sliders and the views by name."""
 
@@ -35,9 +28,9 @@ class Explorer(Exploration, w.VBox):
         self.comm = None  # a widget that is refused must still be able to close
         Exploration.__init__(self, model, ranges, presets, conditions, notebook)
         w.VBox.__init__(self)
-        self._loop, self._lock, self._quiet = kernel_loop(), threading.RLock(), False
-        self._quick = Lane(self._loop, self._show_outcome, grace=0.3)
-        self._slow = Lane(self._loop, self._show_diagram, rest=0.4)
+        self._lock, self._quiet = threading.RLock(), False
+        self._quick = Lane(self._show_outcome, grace=0.3)
+        self._slow = Lane(self._show_diagram, rest=0.4, after=self._quick)
         self._asked: Sweep | None = None
         self._drawn: Bifurcations | None = None
         self._dragged = ""
@@ -46,7 +39,8 @@ class Explorer(Exploration, w.VBox):
         self.controls = {name: Control(model, name, functools.partial(self._moved, name)) for name in self.ranges}
         self.cards = self._make_cards()
         sliders = styled(w.VBox([*self.controls.values()]), "controls")
-        results = styled(w.VBox([styled(w.Box([*self.cards.values()]), "cards"), self.tables]), "results")
+        self.points = styled(w.HTML(), "key", "points")
+        results = styled(w.VBox([styled(w.Box([*self.cards.values(), self.points]), "cards"), self.tables]), "results")
         body = styled(w.Box([sliders, results]), "body")
         top = [styled(w.HTML(markup.stylesheet()), "hidden"), self._make_bar(), self.verdict, self.message]
         self.children = [*top, body, self.report]
@@ -90,7 +84,7 @@ class Explorer(Exploration, w.VBox):
         self.offer = w.Dropdown(options=[(title, name) for name, title in files.OFFERED.items()], description="File")
         self.link = styled(w.HTML(), "link")
         reset = self._on(w.Button(description="Reset", tooltip="Back to the first values"), self.reset)
-        save = self._on(w.Button(description="Save", icon="download"), self._request_file)
+        save = self._on(w.Button(description="Save", icon="download"), self._send_file)
         return styled(w.HBox([self.menu, reset, self.link, styled(self.offer, "files"), save]), "bar")
 
     def _make_cards(self) -> dict[str, Card]:
@@ -117,7 +111,7 @@ class Explorer(Exploration, w.VBox):
             "bifurcations": [self.watched, self.varied] if parameters else None,
         }
         # With no kernel to work in the background, the slow view waits to be asked for.
-        shown = {name: name in views.QUICK or self._loop is not None for name in options}
+        shown = {name: name in views.QUICK or self._slow.loop is not None for name in options}
         cards = {name: Card(name, shown[name], own) for name, own in options.items() if own is not None}
         for widget in (self.until, self.log_scale, *self.axes, self.every, self.varied, self.watched):
             self._on(widget, self._choose_views)
@@ -162,16 +156,12 @@ class Explorer(Exploration, w.VBox):
             for name, control in self.controls.items():
                 control.show(values[name], self.ranges[name], name == self._dragged)
             self.until.value = typed(t_end) if t_end else ""
-            if self.presets.get(self.menu.value, [None])[0] != self.model:
-                self.menu.index = 0
+            fitting = [label for label, preset in self.presets.items() if preset == (self.model, t_end)]
+            if self.menu.value not in fitting:
+                self.menu.value = next(iter(fitting), NO_PRESET)
         finally:
             self._quiet = False
         self.link.value = ""
-
-    def choose(self, label: str) -> None:
-        super().choose(label)
-        if label in self.presets:
-            self.menu.value = label
 
     def _ask_for_diagram(self) -> None:
         sweep = self.sweep if "bifurcations" in self.settings.shown else None
@@ -223,28 +213,21 @@ class Explorer(Exploration, w.VBox):
     def _slow_view(self, found: Bifurcations) -> tuple[bytes, str]:
         tile, sweep = self.cards["bifurcations"].tile, found.sweep
         if found is not self._drawn:
-            self._drawn = None
+            self._drawn, self.points.value = None, ""
             views.bifurcations(tile.blank(sweep), found)
             tile.png(sweep.parameter, sweep.state)
-            self._drawn = found
+            self._drawn, self.points.value = found, markup.special_points(found)
         return tile.marked(self.model.parameters[sweep.parameter]), markup.diagram_key(found)
 
-    def _request_file(self) -> None:
-        name, self.link.value = self.offer.value, "Preparing…"
-
-        def send() -> None:
-            self.link.value = markup.download(name, self.file(name))
-
-        if self._loop:
-            self._loop.call_soon_threadsafe(self._attempt, send)
-        else:
-            send()
+    def _send_file(self) -> None:
+        self.link.value = "Preparing…"
+        self.link.value = markup.download(self.offer.value, self.file(self.offer.value))
 
     def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
         return w.VBox._repr_mimebundle_(self, **options) | self._still()
 
     def close(self) -> None:
-        for lane in (vars(self).get("_quick"), vars(self).get("_slow")):
-            if lane and self.comm:
-                lane.start()
+        if self.comm:
+            self._quick.start()
+            self._slow.start()
         super().close()
