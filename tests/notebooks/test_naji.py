@@ -1,0 +1,123 @@
+"""Naji and Ibrahim's notebook against values computed with other solvers (heyoka, SciPy, Newton shooting)."""
+
+import pytest
+import sympy as sp
+from pytest import approx
+
+import ecoepi_helpers as eh
+import regression
+from ecoepi_helpers.cli.execute import tags
+
+# Where, part of the claim, the first values of that row, and their relative tolerance.
+NUMBERS = [
+    ("(3)", "for all", [680.2458, 377.77778], 1e-7),
+    ("Set (15)", "$F_3$", [260, 60, 59.032258], 1e-7),
+    ("Set (15)", "eigenvalue", [-6.614518, 2.337259, 5.391188], 1e-6),
+    ("Set (15)", "on the attractor", [23.8, 3.09, 7.94], 0.01),
+    ("Set (15)", "(400, 400, 400)", [1e-20], 0.5),
+    ("Theorem 5", "globally stable", [1.2861317], 1e-7),
+    ("Theorem 5", "in that case", [376.720251, 2.586639, 400.438988, -8.244640, -0.353869, 8.045187], 2e-6),
+    ("Figure 2", "periods", [0.9092011, 1.8364287, 1.8387799], 1e-7),
+    ("Figure 3", "dies out", [15.6], 1e-9),
+    ("Figure 3", "equilibrium", [260, 60, 27.096774], 1e-7),
+    ("Figure 3", "exponents", [0.36, 0.05], 0.25),
+    ("Figure 4", "periods", [7.8084398, 2.0371159, 1.0641920], 1e-7),
+    ("Figure 5", "declines", [0.0645], 0.005),
+    ("Figure 5", "extinction", [0.2445737], 1e-6),
+    ("Figure 5", "least and greatest", [16.851, 25.648], 1e-4),
+    ("Conclusion 2", "range", [0.044, 0.062], 0.01),
+    ("Figure 7", "(a) and (b)", [0.015, 0.017], 0.1),
+    ("Figure 7", "(c) and (d)", [0.005, 0.006], 0.15),
+    ("Figure 7", "five peaks", [0.06025] * 5, 0.025),
+    ("Figure 8", "periods", [3.8636039, 2.0071054], 1e-7),
+    ("Thresholds", "branch points in $r$", [5.0823529], 1e-7),
+    ("Thresholds", r"branch points in $\lambda$", [15.6], 1e-8),
+    ("Thresholds", "branch points in $c$", [3.4 / 400, 0.01042631, 0.2445737], 1e-6),
+    ("Thresholds", "branch points in $E_{2}$", [12.2, 24 - 3.4], 1e-8),
+    ("Thresholds", "Hopf point in $r$", [5.4644697, 4.603178], 1e-7),
+    ("Thresholds", r"Hopf point in $\lambda$", [7.1090979, 5.691274], 1e-7),
+    ("Thresholds", "Hopf point in $c$", [0.01546058, 1.640421, 0.2413079, 8.753572], 1e-6),
+    ("Thresholds", "Hopf point in $E_{2}$", [3.7090979, 5.691274], 1e-7),
+    ("Thresholds", "$r$, upwards", [16.534994, 17.207551, 17.363537], 1e-6),
+    ("Thresholds", r"$\lambda$, upwards", [2.2356193, 2.6525811], 1e-6),
+    ("Thresholds", r"$\lambda$, downwards", [5.8173507, 5.1378268, 5.0112039, 4.9855441], 1e-6),
+    ("Thresholds", "$c$, upwards", [0.03860558, 0.04325275], 1e-6),
+    ("Thresholds", "$c$, downwards", [0.06472713], 1e-6),
+    ("Thresholds", "$E_2$, downwards", [2.4173507], 1e-6),
+    ("Thresholds", "onset of chaos", [17.41], 5e-4),
+    ("Thresholds", "last halving", [23.559041], 1e-6),
+    ("Attractors", "how many", [1, 2, 3, 1, 1, 1, 1, 1, 1, 2, 1, 1], 0),
+    ("Attractors", "$r = 16.55$", [1.8364287, 2.7128388], 1e-7),
+    ("Attractors", "$r = 17$", [1.8387799, 3.6372240], 1e-7),
+    ("Attractors", "$r = 23.7$", [2.8213, 3.1685], 2e-5),
+    ("Exponents", "2d and 4a", [0.391, 0.392], 0.1),
+    ("Exponents", "8a and on the second", [0.307, 0.296], 0.07),
+    ("Exponents", "in Figure 8b", [0.185], 0.12),
+    ("Exponents", "the least", [-3.266, -3.731, -2.976, -3.08, -3.13], 0.01),
+    ("Exponents", "$r = 17$", [0.20], 0.15),
+]
+
+
+def row_of(run, where, words):
+    (row,) = [row for row in run.ledger["rows"] if row["where"] == where and words in row["claim"]]
+    return row
+
+
+def test_the_numbers_are_those_of_other_solvers(run_notebook):
+    run = run_notebook("naji")
+    for where, words, values, tolerance in NUMBERS:
+        assert row_of(run, where, words)["values"][: len(values)] == approx(values, rel=tolerance, abs=0), words
+
+
+def test_the_cycles_have_the_known_loops(run_notebook):
+    for where, words, loops in [
+        ("Figure 2", "doubling", (1, 2, 2)),
+        ("Figure 4", "halving", (8, 2, 1)),
+        ("Figure 8", "harvesting", (4, 2)),
+        ("Attractors", "$r = 16.55$", (2, 3)),
+        ("Attractors", "$E_1 = 1$", (2, 3)),
+        ("Attractors", "$c = 0.066$", (1, 3, 3)),
+    ]:
+        row = row_of(run_notebook("naji"), where, words)
+        assert ", ".join(f"period-{n} cycle" for n in loops) in row["computed"] + row["note"]
+
+
+def test_only_the_known_claims_differ(run_notebook):
+    differing = [row["where"] for row in run_notebook("naji").ledger["rows"] if row["verdict"] == "differs"]
+    theory, figures = ["(3)", "Theorem 1", "(14)", "Theorem 5"], ["Figure 3", "Figure 3", "Figure 5"]
+    assert differing == [*theory, *figures, "Conclusion 2", "Figure 7", "Conclusions 2, 4"]
+
+
+def test_a_harvest_that_kills_the_predator_changes_the_scenario_and_not_the_ledger(run_notebook):
+    run = run_notebook("naji", E2=14.6, S_0=250)
+    attractor = run.scenario["attractor"]
+    assert run.scenario["initial"] == {"S": 250, "I": 50, "Z": 20}
+    assert (attractor["kind"], attractor["survivors"]) == ("equilibrium", ["S", "I"])
+    # S = (3.4 + 14.6)/0.06, and 18 (1 - (S + I)/400) = 0.06 I. The predator's eigenvalue is the slowest.
+    assert attractor["means"] == approx({"S": 300, "I": 300 / 7, "Z": 0})
+    assert attractor["lyapunov"] == approx(10 * 300 / (300 + 7 * 15) - 8)
+    assert [point["stable"] for point in run.scenario["equilibria"]] == [False, False, True]
+    conditions = {row["condition"]: row for row in run.scenario["conditions"]}
+    assert [conditions[label]["holds"] for label in ("(5)", "(7c)", "(11a)", "(13)")] == [True, False, None, False]
+    assert conditions["(13)"]["margin"] == approx(2 * 300 / 7 - 15 * 8)
+    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("naji")) == []
+
+
+def test_the_model_file_and_the_parameters_cell_hold_the_derived_model():
+    names = {}
+    for cell in regression.stored("naji").notebook.cells:
+        if cell.cell_type == "code" and tags(cell) & {"parameters", "setup"}:
+            exec(cell.source, names)
+    derived, saved = names["model"], eh.load_model(eh.model_file("naji_ibrahim"))
+    same = {saved.symbols[name]: symbol for name, symbol in derived.symbols.items()}
+    assert saved.states == derived.states
+    for state in derived.states:
+        assert sp.cancel(saved.equations[state].xreplace(same) - derived.equations[state]) == 0
+    assert (saved.ranges, saved.descriptions, saved.infected) == (derived.ranges, derived.descriptions, ("I",))
+    for model in (saved, names["yours"]):
+        assert (dict(model.parameters), dict(model.initial)) == (dict(derived.parameters), dict(derived.initial))
+
+
+@pytest.mark.seconds(10)
+def test_one_changed_sign_fails_the_regression(tmp_path):
+    regression.assert_edit_is_caught("naji", "1 - (S + I) / K", "1 - (S - I) / K", tmp_path)
