@@ -109,7 +109,8 @@ def log_scale(ax: Any, letter: str) -> None:
 
     def minor(value: float, _: Any) -> str:
         low, high = sorted(axis.get_view_interval())
-        return major(value, _) if high < 5 * low or (high < 60 * low and f"{value:.0e}"[0] in "25") else ""
+        named = "234568" if high < 5 * low else "25" if high < 60 * low else ""
+        return major(value, _) if high < 2 * low or f"{value:.0e}"[0] in named else ""
 
     axis.set_major_formatter(major)
     axis.set_minor_formatter(minor)

@@ -16,6 +16,7 @@ import ecoepi_helpers as eh
 import systems
 from ecoepi_helpers.display.diagrams import mark_points
 from ecoepi_helpers.display.figure import picture
+from ecoepi_helpers.display.style import log_scale
 
 MODEL = systems.rosenzweig_macarthur()
 
@@ -92,6 +93,16 @@ def test_long_tick_labels_keep_apart():
     ax.set_xlim(5e-5, 2e-3)
     ax.figure.canvas.draw()
     boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_the_labels_of_a_short_logarithmic_axis_keep_apart():
+    ax = eh.panels(3)[0]
+    log_scale(ax, "x")
+    ax.set_xlim(0.3, 1.2)
+    ax.figure.canvas.draw()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels(which="both") if label.get_text()]
+    assert len(boxes) > 4
     assert all(box.count_overlaps(boxes) == 1 for box in boxes)
 
 
