@@ -1,0 +1,151 @@
+"""Yang, Martcheva and Jin's notebook, against values that were computed with other solvers."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import ecoepi_helpers as eh
+import regression
+from ecoepi_helpers.cli.execute import tags
+
+LOWER, UPPER = (0.3472222, 0.4861111, 0.3888889), (0.3, 1.1, 0.2)
+
+# A row is named by where it stands and by a part of its claim.
+NUMBERS = {
+    ("Lemma 2.1", "invariant"): (6.526372, 5.6),
+    ("Theorem 4.4", "the step"): (0.5 / 1.3, 0.25),
+    ("Theorem 4.4", "any start"): (1 / 1.3, 1.216515),
+    ("Figure 1", "the branch point:"): (0.36, 0.2777778, 1.3888889, 0),
+    ("Figure 1", "equilibria end"): (0.41241998,),
+    ("Figure 1", "the fold's"): (0.3227486, 0.8042680, 0.3310798, 0.34076923),
+    ("Figure 1", "I = 0.486"): LOWER,
+    ("Figure 1", "I = 1.1$"): UPPER,
+    ("Figure 1", "I = 0.058"): (0.3801573, 0.0579558, 0.3305504),
+    ("Figure 2", "eigenvalues"): (-0.0138187, -0.301424, 0.376441, 0.0145145, -0.457257, 0.220430),
+    ("Figure 2", "Hopf"): (0,),
+    ("Figures 3 to 5", "periods"): (36.086819, 74.944322, 163.015791),
+    ("Figures 4 and 5", "peaks"): (4, 2, 2, 8, 4, 5),
+    ("Figure 8(b)", "t = 100"): (0.0891050640, 0.1289070385, 0.4435620244),
+    ("Section 5", "the periods"): (482.56279, 52.261465),
+    ("Section 5", "invades"): (4.0179802,),
+    ("Section 5", "Hopf"): (5.8331712, 0.05233490, 0.02375237, 0.30427845, 0.03042078),
+    ("Section 5", "the ends"): (6.5328323, 6.5611795),
+    ("Section 5", "real eigenvalue"): (0.05117397, 0.03431690, 0.34186558, -1.426082, 0.0424201, 0.1742036),
+    ("Coexistence", "the limits"): (*LOWER, 0.25, 1.4102325, 0),
+    ("Coexistence", "16 starts"): (1, 1, 1, 1, 1),
+    ("Troughs", "negative"): (7, 6),
+}
+# Values that are known to fewer digits, or are chaotic, each with its relative tolerance.
+ROUGH = {
+    ("Theorem 3.2", "exactly one"): ((0.932, 2), 1e-3),
+    ("Theorem 3.2", "none or two"): ((1.019, 1), 1e-3),
+    ("Figure 5", "Lyapunov"): ((0.003,), 0.3),
+    ("Figure 8(a)", "only 2,000"): ((0.012,), 0.3),
+    ("Figure 8(a)", "smallest"): ((-1.35376,), 2e-3),
+    ("Figure 8(b)", "the times"): ((1106, 1280), 0.01),
+    ("Section 5", "chaos begins"): ((6.567,), 1e-4),
+    ("Coexistence", "exponent"): ((0.0147,), 0.12),
+    ("Troughs", "transient"): ((3.9e-3, 4.3e-4, 0.156), 0.01),
+    ("Troughs", "$P$ on the attractor"): ((4.48e-3, 5.19e-4, 0.1597), 0.01),
+    ("Troughs", r"\beta = 8"): ((-9,), 0.03),
+    ("Troughs", r"\beta = 10"): ((math.log10(4e-16),), 0.01),
+    ("Troughs", "20 and 30"): ((math.log10(2e-27), -32), 0.01),
+    ("Troughs", "(500, 100, 10)"): ((math.log10(4e-21), math.log10(4e-120), -574), 3e-3),
+}
+DOUBLINGS = (6.2918794, 6.5328323, 6.5611795, 6.5656730)
+DIFFERS = {
+    "Lemma 2.1": ["dS/dt", "invariant"],
+    "Theorem 3.2": ["exactly one", "none or two"],
+    "Remark 3.1": [""],
+    "(3.5)": [""],
+    "Theorem 4.3": ["lower bound"],
+    "(4.5)": [""],
+    "Theorem 4.4": ["the step", "any start"],
+    "Theorems 4.5 and 4.6": [""],
+    "Figure 1": ["equilibria end", "number of", "one line", *(f"I = {i}$" for i in (0.486, 1.1, 0.058, 1.438, 1.63))],
+    "Figure 2": ["both", "0.25"],
+    "Figure 5": ["as in the text"],
+    "Section 5": ["chaos for", r"attractor at $\beta = 6.58", "the ends", "chaos begins"],
+}
+NOT_CHECKABLE = ["Remark 4.1", "Figure 6(b)", "Figure 7", "Introduction"]
+
+
+def row(rows, where, part):
+    (found,) = (item for item in rows if item["where"] == where and part in item["claim"])
+    return found
+
+
+@pytest.fixture
+def rows(run_notebook):
+    return run_notebook("yang").ledger["rows"]
+
+
+def test_the_numbers(rows):
+    for key, values in NUMBERS.items():
+        assert row(rows, *key)["values"] == pytest.approx(values, rel=3e-6), key
+    for key, (values, tolerance) in ROUGH.items():
+        assert row(rows, *key)["values"] == pytest.approx(values, rel=tolerance), key
+    assert row(rows, "Figure 1", "I = 1.438")["values"][2] == pytest.approx(-0.040967, abs=1e-6)
+    (largest,) = (item for item in rows if item["claim"] == "the largest exponent")
+    assert largest["values"] == pytest.approx([0.0125], abs=0.001)
+
+
+def test_the_cascade(rows):
+    assert row(rows, "Section 5", "the period doublings")["values"][:4] == pytest.approx(DOUBLINGS, abs=2e-7)
+    gaps, ratios = np.diff(DOUBLINGS), row(rows, "Section 5", "ratios")["values"]
+    assert ratios[:2] == pytest.approx(gaps[:-1] / gaps[1:], rel=1e-4)
+    assert ratios[1] > ratios[2] > 4.669
+
+
+def test_the_disease_that_should_persist_fades(rows):
+    crude, true, logarithm = row(rows, "Theorems 4.5 and 4.6", "")["values"]
+    assert (crude, true) == pytest.approx((54.9, 0.249), rel=1e-3)
+    assert logarithm == pytest.approx(math.log10(1.08268e-74), abs=1e-5)
+
+
+def test_the_verdicts(rows):
+    claims = [item for item in rows if item["basis"] != "ours"]
+    differing = [row(claims, where, part) for where, parts in DIFFERS.items() for part in parts]
+    assert {item["verdict"] for item in differing} == {"differs"}
+    assert [item["where"] for item in claims if item["verdict"] == "not checkable"] == NOT_CHECKABLE
+    assert sum(item["verdict"] == "differs" for item in claims) == len(differing)
+    assert row(rows, "Section 5", "chaos for")["computed"] == "cycle / cycle / cycle / cycle"
+    assert row(rows, "Figure 1", "number of")["computed"] == "0 / 0 / 1 / 2 / 0"
+    assert row(rows, "Coexistence", "basin picture")["computed"] == "chaos and cycle"
+
+
+def test_the_model_file_is_the_model_that_the_notebook_derives():
+    names = {}
+    for cell in regression.stored("yang").notebook.cells:
+        if tags(cell) & {"parameters", "setup"}:
+            exec(cell.source, names)
+    derived, saved = names["model"], eh.load_model(eh.model_file("yang_martcheva_jin"))
+    for model in (saved, names["yours"]):
+        assert (model.parameters, model.initial) == (derived.parameters, derived.initial)
+    assert (saved.infected, saved.descriptions, saved.ranges) == (
+        derived.infected,
+        derived.descriptions,
+        derived.ranges,
+    )
+    ours = {symbol: derived.symbols[name] for name, symbol in saved.symbols.items()}
+    assert [sp.expand(saved.equations[s].xreplace(ours) - derived.equations[s]) for s in "SIP"] == [0, 0, 0]
+
+
+@pytest.mark.seconds(30)
+@pytest.mark.xdist_group("yang-scenario")
+def test_fast_transmission_starves_the_predator_and_leaves_the_ledger_alone(run_notebook):
+    r, K, beta, mu = 0.5, 2, 0.5, 0.1
+    run = run_notebook("yang", r=r, K=K, beta=beta, mu_0=mu, epsilon=1, gamma_S=1.3, gamma_I=0.1, d=0.5, S_0=1)
+    S = mu / beta
+    I = np.roots([r / K, mu - r, -mu * S]).max() - S  # the total x solves r x (1 - x/K) = mu (x - S)
+    attractor = run.scenario["attractor"]
+    assert (attractor["kind"], attractor["survivors"]) == ("equilibrium", ["S", "I"])
+    assert attractor["means"] == pytest.approx({"S": S, "I": I, "P": 0}, abs=1e-8)
+    assert run.scenario["initial"] == {"S": 1, "I": 0.024, "P": 0.304}
+    margins = {item["condition"].split()[0]: item["margin"] for item in run.scenario["conditions"]}
+    assert margins["R0"] == pytest.approx(beta * K / mu - 1)
+    assert margins["R1"] == pytest.approx((1.3 * S + 0.1 * I) / 0.5 - 1)
+    assert margins["Theorem"] is None
+    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("yang")) == []
