@@ -11,10 +11,12 @@ from ..dynamics.progress import progress
 from ..model import Frozen, Model, ModelError
 from . import local
 from .axis import Axis, count
+from .corrector import Array, Node, begin
 from .equilibria import MAX_BRANCHES, spectrum, sweep
+from .events import passes
 from .results import Branch, Diagram, SpecialPoint, distinct, table
 from .steady import Steady, typical
-from .tracer import Array, Node, Traced, begin, passes, shortfalls, trace
+from .tracer import Traced, shortfalls, trace
 
 
 def singular(matrix: Array) -> tuple[float, Array]:

@@ -8,17 +8,19 @@ from typing import Any
 import numpy as np
 
 from ..dynamics.progress import progress
-from ..dynamics.settle import CYCLE, settle
+from ..dynamics.settle import CYCLE, EQUILIBRIUM, FAILED, FOREVER, settle
 from ..engine import Orbits, field
 from ..model import Frozen, Model, ModelError, resolve
 from . import local
 from .axis import Axis, count
+from .corrector import Array, Node, begin, length
 from .equilibria import continue_equilibria
+from .events import passes
 from .outline import describe, places
 from .results import Diagram, SpecialPoint, distinct
 from .shooting import MERGES, Floquet, Shooting, by_size, product
 from .steady import typical
-from .tracer import Array, Node, Traced, begin, length, passes, shortfalls, trace
+from .tracer import Traced, shortfalls, trace
 
 MAX_BRANCHES = 40
 EFFORT = 0.1  # of the simulations: a cycle that attracts only slowly is left to its Hopf point or its parent
@@ -44,7 +46,7 @@ class Start:
             return begin(problem, self.u, scale, np.eye(len(scale))[-1])
         for size in 0.03 / 4.0 ** np.arange(6):
             node = begin(problem, self.u + size * self.heading / length(self.heading / scale), scale, self.heading)
-            if node and np.abs(node.local.within - 1).min() < 0.02 and abs(node.u[-1] - self.u[-1]) < 0.03 * scale[-1]:
+            if node and np.abs(node.local.within - 1).min() < 0.02 and length(((node.u - self.u) / scale)[-2:]) < 0.03:
                 return node
         return None
 
@@ -74,17 +76,32 @@ def _from_hopf(model: Model, axis: Axis, sizes: Array, point: SpecialPoint) -> S
     return Start(problem, u, heading, "a Hopf point", np.delete(multipliers, np.abs(multipliers - 1).argmin()))
 
 
-def _from_simulation(model: Model, axis: Axis, sizes: Array, models: list[Model]) -> list[Start | None]:
-    """The cycle that each model's start leads to, if it does."""
-    parameters = np.array([list(one.parameters.values()) for one in models])
-    outcomes = settle(Orbits(model, [list(one.initial.values()) for one in models], parameters), EFFORT)
-    starts: list[Start | None] = [None] * len(models)
-    for i in np.flatnonzero(outcomes["kind"] == CYCLE):
-        found, live = outcomes[i], outcomes["alive"][i] | (not model.nonnegative)
-        problem = Shooting(model, axis, live, sizes, int(found["loops"]))
-        states = _around(model, found["state"], parameters[i], found["period"], problem.count)
-        starts[i] = Start(problem, problem.pack(states, found["period"], parameters[i, axis.index]))
-    return starts
+def _simulate(models: list[Model]) -> Iterator[tuple[Model, np.void]]:
+    """Each model with the outcome of its start."""
+    if models:
+        starts, parameters = ([list(getattr(m, part).values()) for m in models] for part in ("initial", "parameters"))
+        yield from zip(models, settle(Orbits(models[0], starts, parameters), EFFORT), strict=True)
+
+
+def _from_orbit(model: Model, axis: Axis, sizes: Array, outcome: np.void) -> Start | None:
+    """The cycle that an orbit has reached, or else its shortest close return."""
+    state, period, loops, n = outcome["state"], outcome["period"], int(outcome["loops"]), len(sizes)
+    live, parameters = outcome["alive"] | (not model.nonnegative), np.array(list(model.parameters.values()))
+    if outcome["kind"] in (EQUILIBRIUM, FAILED) or live.sum() < 2:
+        return None
+    if outcome["kind"] != CYCLE:
+        orbits = Orbits(model, state * live)
+        orbits["watch"][:, outcome["section"]] = 1
+        maxima = orbits.run(FOREVER, capacity=300, steps=50_000)[1][0, : int(orbits["found"][0])]
+        places = maxima[:, :n] / (orbits["high"] - orbits["low"] + 1e-9 * sizes)
+        misses = {k: np.abs(places[k:] - places[:-k]).max(axis=1) for k in range(1, min(9, len(places)))}
+        if not (loops := next((k for k, miss in misses.items() if miss.min() < 0.03), 0)):
+            return None
+        best = misses[loops].argmin()
+        state, period = maxima[best, :n], maxima[best + loops, n] - maxima[best, n]
+    problem = Shooting(model, axis, live, sizes, loops)
+    states = _around(model, state, parameters, period, problem.count)
+    return Start(problem, problem.pack(states, period, parameters[axis.index]))
 
 
 def _mode(maps: Array, multiplier: float) -> Array:
@@ -257,11 +274,13 @@ def continue_cycles(
     steady = continue_equilibria(model, axis.name, axis.bounds, samples=samples)
     sizes = typical(model, [list(point.state.values()) for point in steady.of("hopf")])
     with np.errstate(all="ignore"):
-        simulated = _from_simulation(model, axis, sizes, models) if models and len(sizes) > 1 else []
+        runs = list(_simulate(models if len(sizes) > 1 else []))
+        born = [_from_hopf(model, axis, sizes, point) for point in steady.of("hopf")]
+        # Close returns of chaotic or unsettled orbits are a last resort, unless the user chose those orbits.
+        choosy = starts is None and (born or any(outcome["kind"] == CYCLE for _, outcome in runs))
+        simulated = [_from_orbit(m, axis, sizes, end) for m, end in runs if end["kind"] == CYCLE or not choosy]
         found = sorted(filter(None, simulated), key=lambda start: start.problem.loops)
-        traced, notes = _follow(
-            [_from_hopf(model, axis, sizes, point) for point in steady.of("hopf")] + found, doublings, bool(thorough)
-        )
+        traced, notes = _follow(born + found, doublings, bool(thorough))
         branches, points = tuple(map(describe, traced)), distinct(places(traced))
     if starts is not None:
         notes += [f"Start {i + 1} led to no cycle." for i, start in enumerate(simulated) if not start]

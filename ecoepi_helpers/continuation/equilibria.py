@@ -10,9 +10,11 @@ from ..algebra import equilibria
 from ..model import Frozen, Model
 from . import local
 from .axis import Axis, count
+from .corrector import Array, Node, begin, length
+from .events import passes
 from .results import Branch, Diagram, SpecialPoint, distinct, read_only, table
 from .steady import Steady, typical
-from .tracer import Array, Node, Traced, begin, length, passes, shortfalls, trace
+from .tracer import Traced, shortfalls, trace
 
 MAX_BRANCHES = 200
 
@@ -45,9 +47,15 @@ class Equilibria(Steady):
         value = node.local[test]
         if abs(value.imag) > 1e-7 * np.abs(node.local[: self.m]).max(initial=0) + 1e3 * abs(value.real):
             # A pair across a face would make populations negative.
-            return self.special("hopf", node, frequency=float(value.imag)) if test < self.m and value.imag > 0 else None
+            return self.special("hopf", node, frequency=float(abs(value.imag))) if test < self.m else None
         if test < self.m:
-            if before.tangent[-1] * after.tangent[-1] < 0 and abs(node.tangent[-1]) < 1e-4 * node.scale[-1]:
+            # A branch also turns at the tip of a pitchfork, but there the derivative of the equations loses rank.
+            here, *beside = (
+                np.linalg.svd(self.rates(n.u)[1] * node.scale / node.scale[:-1, None])[1].prod()
+                for n in (node, before, after)
+            )
+            steep = abs(node.tangent[-1]) < 1e-4 * node.scale[-1]
+            if before.tangent[-1] * after.tangent[-1] < 0 and here > 0.3 * max(beside) and steep:
                 return self.special("fold", node)
             self.sharpen(node)
         return self.special("branch_point", node)

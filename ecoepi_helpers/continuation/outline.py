@@ -7,9 +7,10 @@ import numpy as np
 
 from ..engine import Orbits
 from ..model import Frozen
+from .corrector import Array
 from .results import Branch, SpecialPoint, read_only, table
 from .shooting import Shooting
-from .tracer import Array, Traced
+from .tracer import Traced
 
 PARTS = 24  # samples in each segment
 
@@ -60,8 +61,8 @@ def describe(traced: Traced) -> Branch:
 
 def places(branches: list[Traced]) -> Iterator[tuple[SpecialPoint, Array, Array]]:
     """The special points of described branches, as ``distinct`` takes them."""
-    for branch, node in ((branch, node) for branch in branches for node in branch.nodes):
+    for problem, node in ((branch.problem, node) for branch in branches for node in branch.nodes):
         if (point := node.point) and point.low and point.high:
             low, high = np.array([list(point.low.values()), list(point.high.values())])
-            slack = 1e-2 * (high - low) + 1e-3 * branch.problem.sizes
+            slack = 1e-2 * (high - low) + 1e-3 * problem.sizes
             yield point, np.append(node.u[-2:], high), np.append(1e-4 * node.scale[-2:], slack)

@@ -9,8 +9,9 @@ import numpy as np
 from ..engine import field, flow
 from ..model import Frozen, Model
 from .axis import Axis
+from .corrector import LONGEST, Array, Node, Problem, length
 from .results import SpecialPoint, read_only
-from .tracer import LONGEST, SPENT, Array, Node, Problem, length
+from .tracer import SPENT
 
 RTOL = 1e-10
 WORK = 2e7  # integration steps on one branch
@@ -44,7 +45,7 @@ class Shooting(Problem):
     Populations enter as logarithms. Each Newton step is orthogonal to the flow, which fixes the phase.
     """
 
-    tolerance, precision, shortest, steps = 2e-6, 1e-7, 1e-4, 600
+    tolerance, precision, shortest, steps = 2e-6, 1e-7, 1e-5, 600
     thorough, patience = False, np.inf  # whether to go on through endless folds; the multiplier at which to give up
 
     def __init__(self, model: Model, axis: Axis, live: Array, sizes: Array, loops: int) -> None:
@@ -100,9 +101,11 @@ class Shooting(Problem):
         if self.logs:  # the logarithm of a population that is dying out falls ever faster
             sizes = np.maximum(sizes, 0.5 * (np.log(self.sizes[self.live]) - mesh.max(axis=0) - 4))
         whole = np.tile(sizes * (self.count * self.m) ** 0.5, self.count)
-        return np.concatenate([whole, [0.5, 1.5 * self.axes[0].scale(u[-1])]])
+        return np.concatenate([whole, [0.5, max(1.5 * self.axes[0].scale(u[-1]), 0.03 * abs(u[-1]))]])
 
     def inspect(self, node: Node, near: Node) -> None:
+        if np.ptp(self.mesh(node.u) / self.unit, axis=0).max() < 0.3:  # a small cycle feels even the last Newton step
+            node.local = self.equations(node.u, node.scale)[2] or node.local
         maps, entry, flows, shape = node.local
         sizes = node.scale[: self.m]
         scaled, (first, last) = maps * sizes / sizes[:, None], flows / sizes
@@ -126,6 +129,11 @@ class Shooting(Problem):
         node.tests, node.noise = np.array([0, *signs, *np.log(np.abs(across) + 1e-300)]), 1e-6
         self.turned(node)
 
+    def crossings(self, a: Node, b: Node) -> Array:
+        crossing = super().crossings(a, b)
+        crossing[0] &= not crossing[1]  # a fold is both a turn and a multiplier 1
+        return crossing
+
     def turned(self, node: Node) -> None:
         node.tests = np.append(node.tangent[-1] / node.scale[-1], node.tests[1:])
 
@@ -133,8 +141,8 @@ class Shooting(Problem):
         """The tests are for: a turn of the branch; a multiplier 1; -1; a pair with product 1; then each invader."""
         floquet, kind = node.local, "cycle_branch_point"
         within, circle = floquet.within, floquet.within[np.abs(np.abs(floquet.within) - 1) < 1e-4]
-        turns, passes_one = (before.tests * after.tests)[:2] < 0
-        if test == 0 and (passes_one or not (np.abs(within - 1) < 1e-4).any()):
+        turns = before.tests[0] * after.tests[0] < 0
+        if test == 0 and (np.abs(within - 1).min() > 1e-4 or length(self.gap(node.u)) < 0.02):
             return None
         if test == 1 and (abs(node.tests[0]) < 1e-5 or (turns and abs(node.tests[0]) < 1e-2)):
             kind = "cycle_fold"
@@ -160,14 +168,21 @@ class Shooting(Problem):
         return (first - second).ravel() / len(first) ** 0.5
 
     def follows(self, node: Node, new: Node) -> bool:
-        """A doubled cycle runs close to its parent, which solves the same equations by going round twice."""
+        """Two ways to slip onto another branch.
+
+        A doubled cycle runs close to its parent, which solves the same equations by going round twice. And a
+        multiplier passes 1 without a turn only where branches cross: a long step may have jumped a near miss.
+        """
         before, after = self.gap(node.u), self.gap(new.u)
-        return bool(before @ after > 0.2 * before @ before)
+        turns, passes_one = (node.tests * new.tests)[:2] < -1e-12
+        jumped = passes_one and not turns and length((new.u - node.u) / node.scale) > 0.01
+        return bool(before @ after > 0.2 * before @ before) and not jumped
 
     def longest(self, node: Node) -> float:
         gap = self.gap(node.u)
         closing = -float(gap @ self.gap(node.tangent)) / (gap @ gap)
-        return min(LONGEST, 0.6 / closing) if closing > 0 else LONGEST
+        across = abs(node.tangent[-1]) / (1.5 * self.axes[0].scale(node.u[-1]))  # above 1 in a very narrow range
+        return LONGEST / max(1, across, LONGEST * closing / 0.6)
 
     def dying(self, node: Node, share: float) -> Array:
         """Which live populations stay below this share of their usual size, and are falling."""
@@ -177,7 +192,8 @@ class Shooting(Problem):
     def stop(self, nodes: list[Node]) -> str:
         node, floquet = nodes[-1], nodes[-1].local
         gap, stalled = self.gap(node.u), abs(node.tests[0]) < 1e-3
-        if length(gap) < 0.004 and gap @ self.gap(node.tangent) < 0 and np.abs(floquet.within - 1).min() < 0.02:
+        neutral = np.abs(floquet.within - 1).min()
+        if gap @ self.gap(node.tangent) < 0 and length(gap) < (0.03 if neutral < 1e-4 else 0.004) and neutral < 0.02:
             return MERGES
         if length(gap) > 0.3 and all(np.abs(other.tests[:2]).max() < 1e-8 for other in nodes[-3:]):
             return "the cycles form a neutral family at one value of the parameter"
@@ -208,7 +224,7 @@ class Shooting(Problem):
         )
 
     def offsets(self, nodes: Sequence[Node], target: Node) -> Array:
-        return np.array([node.u[-1] for node in nodes]) - target.u[-1]
+        return (np.array([node.u[-1] for node in nodes]) - target.u[-1]) / target.scale[-1]
 
     def distance(self, node: Node, target: Node) -> float:
         """Free of the phase. The shapes are known only roughly, so they count for little."""

@@ -10,8 +10,8 @@ from ..engine import field
 from ..model import Frozen, Model
 from . import local
 from .axis import Axis
+from .corrector import RANGE, Array, Node, Problem, correct, length
 from .results import SpecialPoint
-from .tracer import RANGE, Array, Node, Problem, correct, length
 
 MEMORY = 0.2  # a falling state keeps this share of its fall in its scale, and so can reach zero
 ZERO = 1e-7  # of its scale: a population this small has reached zero

@@ -1,0 +1,116 @@
+"""Between the nodes of a curve: zeros of the test functions, and whether it passes a given point."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.optimize import brentq
+
+from .corrector import TURN, Node, Problem, angle, correct, length
+
+
+class Arc:
+    """The curve between two nodes, at ``s`` from 0 to 1."""
+
+    def __init__(self, problem: Problem, a: Node, b: Node) -> None:
+        self.problem, self.known, self.scale = problem, {0.0: a, 1.0: b}, a.scale
+        self.chord = (b.u - a.u) / a.scale
+        self.smooth = length(self.chord) > 0 and angle(a.tangent / a.scale, b.tangent / a.scale) < 2 * TURN
+
+    def __call__(self, s: float) -> Node:
+        """Predict by the cubic through the nearest known nodes, and correct."""
+        if s not in self.known:
+            left, right = max(k for k in self.known if k < s), min(k for k in self.known if k > s)
+            a, b, x = self.known[left], self.known[right], (s - left) / (right - left)
+            covector = self.chord / self.scale / (self.chord @ self.chord * (right - left))
+            da, db = (node.tangent / (node.tangent @ covector) - (b.u - a.u) for node in (a, b))
+            guess = a.u + x * (b.u - a.u) + x * (1 - x) * ((1 - x) * da - x * db)
+            normal = covector * a.scale
+            node = correct(self.problem, guess, a, normal / length(normal), self.problem.precision)
+            if node is None or angle(node.tangent / self.scale, self.chord) > 2 * TURN:
+                raise FloatingPointError
+            self.known[s] = node
+        return self.known[s]
+
+    def bridge(self, s: float) -> Node:
+        """Where branches cross the corrector is singular: interpolate between nodes close by on both sides."""
+        left, right = max(k for k in self.known if k < s), min(k for k in self.known if k > s)
+        left, right = left if s - left < 2e-3 else s - 1e-3, right if right - s < 2e-3 else s + 1e-3
+        a, b, x = self(left), self(right), (s - left) / (right - left)
+        u = a.u + x * (b.u - a.u)
+        residual, _, local = self.problem.equations(u, a.scale)
+        if not np.isfinite(residual).all():
+            raise FloatingPointError
+        self.known[s] = Node(u, a.scale, a.tangent + x * (b.tangent - a.tangent), local)
+        self.problem.inspect(self.known[s], a)
+        return self.known[s]
+
+    def zero(self, function: Callable[[Node], float], small: float) -> Node:
+        """Where ``function`` changes sign or is ``small``, or as near to that as the corrector gets."""
+
+        def value(s: float) -> float:
+            try:
+                result = function(self(s))
+            except FloatingPointError:
+                result = function(self.bridge(s))
+            return result if abs(result) > small else 0.0
+
+        with contextlib.suppress(FloatingPointError, ValueError, ZeroDivisionError):
+            width = 0.01 * self.problem.precision / length(self.chord)
+            root = brentq(value, 0, 1, xtol=width, maxiter=60, disp=False)
+            return self.known[min(self.known, key=lambda s: abs(s - root))]
+        return min(self.known.values(), key=lambda node: np.nan_to_num(abs(function(node)), nan=np.inf))
+
+
+def _test(index: int, node: Node) -> float:
+    return node.tests[index]
+
+
+def zeros(problem: Problem, a: Node, b: Node) -> list[Node]:
+    """The zeros of the test functions between two nodes, in order. A jump across zero, as at a kink, is none."""
+    found = []
+    if not (crossing := problem.crossings(a, b)).any() or not (arc := Arc(problem, a, b)).smooth:
+        return []
+    sizes, noise = np.maximum(np.abs(a.tests), np.abs(b.tests)), np.maximum(a.noise, b.noise) + 0 * a.tests
+    for test in np.flatnonzero(crossing & (sizes > noise)):
+        node = arc.zero(functools.partial(_test, int(test)), 0.01 * problem.precision * sizes[test])
+        if abs(node.tests[test]) <= 1e-4 * sizes[test] + noise[test]:
+            node.point = node.point or problem.identify(node, int(test), a, b)
+            found.append(node)
+    return [node for s, node in sorted(arc.known.items()) if 0 < s < 1 and node in found]
+
+
+def refine(problem: Problem, a: Node, b: Node, c: Node) -> list[Node]:
+    """Nodes from ``a`` to ``c``, with more where a test function may touch or cross zero twice unseen."""
+    low, nodes = np.abs(b.tests), [a, b, c]
+    dips = (a.tests * b.tests > 0) & (b.tests * c.tests > 0) & (low < np.abs(a.tests)) & (low < np.abs(c.tests))
+    for test in np.flatnonzero(dips & (low > b.noise)):
+        for _ in range(6):
+            values = np.array([node.tests[test] for node in nodes]) * np.sign(b.tests[test])
+            if not (values > 0).all():
+                break
+            i = 1 + int(values[1:-1].argmin())
+            back, on = (length((nodes[i + k].u - nodes[i].u) / b.scale) for k in (-1, 1))
+            fall, rise = (values[i - 1] - values[i]) / back, (values[i + 1] - values[i]) / on
+            if values[i] > max(fall * on, rise * back) or not fall + rise > 0:  # a convex function stays above zero
+                break
+            x = (fall * on - rise * back) / (2 * (fall + rise))
+            i, s = (i, x / on) if x > 0 else (i - 1, 1 + x / back)
+            try:
+                nodes.insert(i + 1, Arc(problem, nodes[i], nodes[i + 1])(min(max(s, 0.02), 0.98)))
+            except FloatingPointError:
+                break
+    return nodes
+
+
+def passes(problem: Problem, nodes: Sequence[Node], target: Node) -> Node | None:
+    """The point of the curve through ``nodes`` that is ``target``, if there is one."""
+    offsets = problem.offsets(nodes, target)
+    for i in np.flatnonzero(offsets[:-1] * offsets[1:] <= 0).tolist():
+        a, b = nodes[i], nodes[i + 1]
+        if problem.distance(target, a) < 2 * problem.distance(b, a) + 0.1:
+            node = Arc(problem, a, b).zero(lambda node: problem.offsets([node], target)[0], 1e-8)
+            if problem.distance(node, target) < 1e-4:
+                return node
+    return None
