@@ -11,7 +11,7 @@ from nbformat import NotebookNode
 
 from ..model import Model, ModelError, interval, load_model, number, resolve
 from . import shipped
-from .execute import Run, execute, read_notebook, tagged
+from .execute import Run, execute, read_notebook, tagged, tags
 
 OWN_MODEL = "06_your_own_model.ipynb"
 
@@ -47,6 +47,11 @@ class Job:
     notebook: NotebookNode
     defaults: Mapping[str, Any]
     folder: Path | None
+
+    @property
+    def title(self) -> str:
+        """The heading of the page, where it is not the notebook's own."""
+        return ""
 
     def name(self, typed: str) -> str:
         """The name among ``defaults`` that ``typed`` spells."""
@@ -87,6 +92,10 @@ class ModelJob(Job):
     model: Model
     vary: Mapping[str, Any]
 
+    @property
+    def title(self) -> str:
+        return self.model.name or self.source.name
+
     def check(self, values: Mapping[str, Any]) -> None:
         self.model.starting_from({n.removesuffix("_0"): v for n, v in values.items() if n not in self.model.parameters})
 
@@ -120,4 +129,6 @@ def _model_job(path: Path, vary: tuple[str, str, str] | None) -> ModelJob:
         low, high = interval(vary[1:], name)
         varied = {"vary": name, "low": low, "high": high}
     starts = {f"{state}_0": value for state, value in model.initial.items() if f"{state}_0" not in model.parameters}
-    return ModelJob(path, read_notebook(shipped.SHIPPED / OWN_MODEL), model.parameters | starts, None, model, varied)
+    notebook = read_notebook(shipped.SHIPPED / OWN_MODEL)
+    notebook.cells = [cell for cell in notebook.cells if "tutorial" not in tags(cell)]
+    return ModelJob(path, notebook, model.parameters | starts, None, model, varied)

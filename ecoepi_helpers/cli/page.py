@@ -25,7 +25,7 @@ _TEMPLATES = jinja2.Environment(
 )
 
 
-def report_page(notebook: NotebookNode, source: str, name: str, values: Mapping[str, Any]) -> str:
+def report_page(notebook: NotebookNode, source: str, name: str, values: Mapping[str, Any], title: str = "") -> str:
     """The scenario first, then the rest in the notebook's order. Widgets, which need Python, are left out."""
     cells = [cell for cell in notebook.cells if not tags(cell) & {"explorer", "no-report"}]
     first = "\n".join(_cell(cell) for cell in cells if "scenario" in tags(cell))
@@ -34,10 +34,10 @@ def report_page(notebook: NotebookNode, source: str, name: str, values: Mapping[
         link.unwrap()  # the files beside the notebook are not beside the report
     for section in rest.find_all(["h2", "h3"]):
         section["id"] = section.get_text().strip().replace(" ", "-")  # JupyterLab's anchors
-    heading = rest.h1.extract() if rest.h1 else None
+    heading = rest.h1.extract() if rest.h1 and not title else None
     return _TEMPLATES.get_template("report.html").render(
-        title=heading.get_text() if heading else source,
-        heading=heading.decode_contents() if heading else html.escape(source),
+        title=heading.get_text() if heading else title or source,
+        heading=heading.decode_contents() if heading else html.escape(title or source),
         source=source,
         name=name,
         values=values,

@@ -57,7 +57,7 @@ def report(job: Job, scenario: Scenario, folder: Path) -> dict[str, Any]:
     ledger, results = run.ledger or {"title": "", "rows": []}, run.scenario or {}
     contents = (
         nbformat.writes(run.notebook).encode(),
-        page.report_page(run.notebook, job.source.name, scenario.name, _spoken(scenario.values)).encode(),
+        page.report_page(run.notebook, job.source.name, scenario.name, _spoken(scenario.values), job.title).encode(),
         tables.ledger_csv(ledger),
         tables.as_json(ledger),
         tables.scenario_csv(results),

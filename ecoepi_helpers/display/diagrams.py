@@ -136,15 +136,18 @@ def plot_bifurcation(
     return finish(ax, f"{told}{mark_points(ax, places, labels)}.")
 
 
-def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequence[float], kind: str, look: Any) -> None:
-    """A line whose style changes at the special points, which are themselves neither stable nor unstable."""
+def runs_of(stability: bool, x: np.ndarray, stable: Any, special: Sequence[float]) -> list[slice]:
+    """A branch's stretches of one stability. They end at the special points, which are neither stable nor unstable."""
     stable = np.array(stable, bool)
     at_point = np.isclose(x[:-1, None], special, rtol=1e-9, atol=0).any(axis=1)
-    steps = np.where(at_point, stable[1:], stable[:-1])
+    chosen = np.flatnonzero(np.where(at_point, stable[1:], stable[:-1]) == stability)
+    return [slice(run[0], run[-1] + 2) for run in np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1) if len(run)]
+
+
+def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequence[float], kind: str, look: Any) -> None:
     for style in (True, False):
-        if len(chosen := np.flatnonzero(steps == style)):
-            runs = np.split(chosen, np.flatnonzero(np.diff(chosen) > 1) + 1)
-            points = [np.concatenate([[*v[run[0] : run[-1] + 2], np.nan] for run in runs]) for v in (x, y)]
+        if runs := runs_of(style, x, stable, special):
+            points = [np.concatenate([[*v[run], np.nan] for run in runs]) for v in (x, y)]
             label = f"{'stable' if style else 'unstable'} {kind}"
             ax.plot(*points, label=label, zorder=3 + style, **look, **LINES[style])
 

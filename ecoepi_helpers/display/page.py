@@ -41,6 +41,11 @@ def paragraph(text: str, tag: str = "p") -> Page:
     return html_page(text, f"<{tag}>{escape(text)}</{tag}>")
 
 
+def folded(summary: str, markup: str) -> str:
+    """HTML that opens at a click on the words ``summary``."""
+    return f'<details><summary style="cursor:pointer">{escape(summary)}</summary>{markup}</details>'
+
+
 def publish(item: Any) -> None:
     """Show ``item`` in the running notebook, or print it where there is none."""
     if "IPython" in sys.modules and sys.modules["IPython"].get_ipython():

@@ -12,14 +12,21 @@ import sympy as sp
 
 from .. import algebra, continuation, dynamics
 from ..model import Model, ModelError, interval, latex, latex_name
+from . import thresholds
 from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
 from .figure import panels, picture
 from .flow import plot_flow
-from .page import html_page, paragraph, publish
+from .forms import forms_page
+from .page import Page, digits_of, escape, folded, html_page, paragraph, prose, publish
 from .scenarios import scenario
-from .typeset import aligned, equations, parameter_table
+from .typeset import aligned, as_latex, equations, parameter_table
 
 ORBIT_VALUES = 400
+DOUBLINGS = 1  # each further one costs as much again, and the orbit diagram shows the rest of a cascade
+_SIGNED = (
+    "The states may take either sign, so negative equilibria count. If they are populations, say so in the model: "
+    "'nonnegative: yes' in typed equations, or 'nonnegative = true' in a TOML file."
+)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -81,7 +88,31 @@ class Study:
     @functools.cached_property
     def diagram(self) -> Any:
         """The branches of cycles, with those of equilibria as its ``.equilibria``."""
-        return continuation.continue_cycles(self.model, *self._range())
+        return continuation.continue_cycles(self.model, *self._range(), doublings=DOUBLINGS)
+
+    @functools.cached_property
+    def spectrum(self) -> Any:
+        return dynamics.lyapunov_spectrum(self.model)
+
+    @functools.cached_property
+    def r0(self) -> Any:
+        if not self.model.infected:
+            raise ModelError(
+                "The model names no infected class, so it has no R0. To name some, write 'infected: I' in typed "
+                """equations, or 'infected = ["I"]' in a TOML file."""
+            )
+        return algebra.reproduction_number(self.model, seconds=5)
+
+    def _autonomous(self, what: str) -> None:
+        if not self.model.autonomous:
+            raise ModelError(f"The model depends on time, and only an autonomous one has {what}.")
+
+    def _if_any(self, name: str) -> Any:
+        """One of the results above, or None where its own step says why there is none."""
+        try:
+            return getattr(self, name)
+        except ModelError:
+            return None
 
     def _range(self) -> tuple[str, tuple[float, float]]:
         if self.vary is None:
@@ -93,32 +124,38 @@ class Study:
         """The equations, the parameters and the flow diagram."""
         yield equations(_definitions(self.model))
         yield parameter_table(self.model)
+        if not self.model.nonnegative:
+            yield paragraph(_SIGNED)
         yield picture(plot_flow(self.model))
 
     @_step("What happens")
     def attractor(self) -> Iterator[Any]:
         """The scenario at the model's values, and the Lyapunov exponents."""
         yield self.scenario
-        if self.scenario.run is not None and getattr(self.scenario.attractor, "kind", "") != "failed":
-            spectrum = dynamics.lyapunov_spectrum(self.model)
-            told = f"The Lyapunov exponents have the signs {spectrum.signs}. The figure gives their values."
-            yield html_page(told, f"<p>{told}</p>", lyapunov=spectrum.to_frame().to_dict("records"))
-            yield picture(plot_lyapunov(spectrum, count=6))
+        if self._solved:
+            signs = self.spectrum.signs.replace("-", "−")
+            yield paragraph("Lyapunov exponents", "h4")
+            yield paragraph(
+                f"They measure how fast nearby orbits part or meet, and their signs are {signs}. A positive one means "
+                "chaos, unless the orbit sits on an unstable state or grows without bound. The figure gives the values."
+            )
+            yield picture(plot_lyapunov(self.spectrum, count=6))
+
+    @property
+    def _solved(self) -> bool:
+        return self.scenario.run is not None and getattr(self.scenario.attractor, "kind", "") != "failed"
 
     @_step("Equilibria in symbols")
     def equilibria(self) -> Iterator[Any]:
         """Each equilibrium in closed form, with its conditions of existence and stability and their margins."""
-        yield self.forms
-        if self.forms.conditions:
-            yield paragraph("At the present values:")
-            yield algebra.check(self.model, self.forms.conditions)
+        self._autonomous("equilibria")
+        yield forms_page(self.forms, algebra.equilibria(self.model))
 
     @_step("The reproduction number")
     def reproduction_number(self) -> Iterator[Any]:
         """R0 by the next-generation matrix."""
-        if not self.model.infected:
-            raise ModelError("The model names no infected class, so it has no R0. Name them with infected=[...].")
-        yield algebra.reproduction_number(self.model, seconds=5)
+        self._autonomous("a next-generation matrix")
+        yield self.r0
 
     @_step("Bifurcations")
     def bifurcations(self) -> Iterator[Any]:
@@ -133,13 +170,42 @@ class Study:
             for state, ax in zip(self.states, sheet, strict=True):
                 plot_bifurcation(self.diagram, state=state, logx=logx, ax=ax)
             yield picture(sheet)
-            yield self.diagram.equilibria
-            yield self.diagram
+            cycles = " A cycle is drawn by its highest and lowest values." * bool(self.diagram.branches)
+            yield paragraph(f"Solid lines are stable and dashed ones are not.{cycles}")
+            yield thresholds.points_table(self.diagram)
+            yield from map(paragraph, self.diagram.notes)
             intricate = bool(self.diagram.of("period_doubling", "torus")) or self.scenario.attractor.kind == "chaos"
         if intricate:
             values = (np.geomspace if logx else np.linspace)(low, high, ORBIT_VALUES)
             found = dynamics.orbit_diagram(self.model, name, values, self.states[-1], lyapunov=True)
             yield picture(plot_orbit_diagram(found, logx=logx))
+            yield paragraph(
+                "The peaks that a long simulation from the model's start keeps to, at each value. One line is a simple "
+                "cycle or an equilibrium, two a doubled cycle, and a band with a positive exponent beneath it is chaos."
+            )
+
+    @_step("In brief")
+    def summary(self) -> Iterator[Any]:
+        """The outcome, R0, and what is stable along the parameter. Its output carries the study's numbers."""
+        r0, diagram = self._if_any("r0"), self._if_any("diagram")
+        spectrum = self._if_any("spectrum") if self._solved else None
+        results = self.scenario.results() | {
+            "exponents": spectrum.to_frame().to_dict("records") if spectrum else [],
+            "reproduction_number": r0 and r0.value,
+            "bifurcations": thresholds.records(diagram) if diagram else [],
+        }
+        told = self.scenario.sentence
+        yield html_page(told, f'<p style="font-size:1.2em"><b>{escape(told)}</b></p>', scenario=results)
+        if r0:
+            fate = "can spread" if r0.value > 1 + 1e-9 else "fades" if r0.value < 1 - 1e-9 else "is on the threshold"
+            yield _prose(f"$R_0 = {as_latex(r0.value, 4)}$: a rare infection {fate} at the disease-free equilibrium.")
+        if diagram:
+            name, (low, high) = self._range()
+            span = f"${latex_name(name)}$ goes from {digits_of(low)} to {digits_of(high)}"
+            yield _prose(f"As {span}, with the other values fixed:")
+            yield thresholds.stable_table(diagram)
+            if diagram.of("period_doubling", "torus"):
+                yield paragraph("Longer cycles, tori and chaos are not listed. The orbit diagram shows them.")
 
     def latex(self) -> str:
         """The equations, the Jacobian, and the equilibria with their conditions, as LaTeX that needs amsmath."""
@@ -152,22 +218,21 @@ class Study:
             blocks["The entries of the Jacobian that are not zero"] = aligned(entries)
         if model.autonomous:
             blocks |= {f"Equilibrium {form.label}": latex(form) for form in self.forms}
-            for part in self.reproduction_number().parts:
-                blocks["The reproduction number"] = latex(part)
+            if r0 := self._if_any("r0"):
+                blocks["The reproduction number"] = latex(r0)
         return "\n".join(f"% {title}\n\\[\n{block}\n\\]\n" for title, block in blocks.items())
 
     @_step("LaTeX")
     def export(self) -> Iterator[Any]:
         """``latex()``, shown for copying."""
         source = self.latex()
-        summary = "<summary>The equations, Jacobian and conditions, to copy</summary>"
-        markup = f'<details>{summary}<pre style="white-space:pre-wrap">{html.escape(source)}</pre></details>'
-        yield html_page(source, markup, latex=source)
+        markup = f'<pre style="white-space:pre-wrap">{html.escape(source)}</pre>'
+        yield html_page(source, folded("The equations, Jacobian and conditions, to copy", markup), latex=source)
 
     def steps(self) -> Iterator[Step]:
         """All the steps, in reading order."""
         methods = (self.equations, self.attractor, self.equilibria, self.reproduction_number, self.bifurcations)
-        return (method() for method in (*methods, self.export))
+        return (method() for method in (*methods, self.summary, self.export))
 
     def to_frame(self) -> pd.DataFrame:
         """Each step, and why it stopped short if it did."""
@@ -182,22 +247,28 @@ class Study:
             publish(step)
 
 
+def _prose(text: str) -> Page:
+    return html_page(text, f"<p>{prose(text)}</p>")
+
+
 def _definitions(model: Model) -> dict[str, sp.Expr]:
     rates = {rf"\frac{{d{latex_name(state)}}}{{dt}}": model.written[state] for state in model.states}
     return rates | {name: model.written[name] for name in model.terms}
 
 
 def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:
-    if vary is None:
-        vary = next(iter([*model.ranges, *(n for n, v in model.parameters.items() if v), *model.parameters]), None)
-        if vary is None:
-            return None
     if isinstance(vary, Mapping) and len(vary) == 1:
         (vary,) = vary.items()
     name, *ends = vary if isinstance(vary, list | tuple) and vary else [vary]
+    if name is None or name == "":
+        name = next(iter([*model.ranges, *(n for n, v in model.parameters.items() if v), *model.parameters]), None)
+        if name is None:
+            return None
     name = model.parameter(name)
     value = model.parameters[name]
     default = model.ranges.get(name) or (sorted((value / 4, value * 4)) if value else (0, 1))
+    if len(ends) == 2:
+        ends = [usual if end is None else end for end, usual in zip(ends, default, strict=True)]
     return name, interval(ends[0] if len(ends) == 1 else ends or default, name)
 
 
@@ -205,7 +276,8 @@ def study(model: Model, vary: Any = None, *, conditions: Any = (), state: Any = 
     """The typeset model, its attractor and exponents, equilibria in symbols, R0, bifurcations and a LaTeX export.
 
     ``vary`` is a parameter, ``(name, low, high)`` or ``{name: (low, high)}``. By default it is the first that has a
-    range, else the first that is not zero, from a quarter to four times its value. The diagram shows ``state``, by
-    default the last infected class and the last state. A step that does not apply says so, and the rest go on.
+    range, else the first that is not zero, from a quarter to four times its value. A name that is "" and an end that is
+    None take these defaults. The diagram shows ``state``, by default the last infected class and the last state.
+    A step that does not apply says so, and the rest go on.
     """
     return Study(model, vary, conditions, state)
