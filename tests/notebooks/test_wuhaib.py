@@ -1,0 +1,141 @@
+"""Wuhaib and Mansour's notebook, against values that were computed with other solvers."""
+
+import pytest
+import sympy as sp
+
+import ecoepi_helpers as eh
+import regression
+from ecoepi_helpers.cli.execute import tags
+
+X = 0.577350
+E4, E5, E6 = (X, 0.659829, 0.758204), (X, 0.209946, 0.989145), (X, 0.277459, 0.938985)
+
+# A row is named by where it stands and by a part of its claim.
+NUMBERS = {
+    ("Lemma 1", "at most"): (39.1474, 2.32071),
+    ("2.2, E4", "as corrected"): (0.516398, X, 0.420085, 0.758204),
+    ("3, E6", "as corrected"): (0.515628, 0.277459),
+    ("3, E6", "z_2^* ="): (E4[2], E5[2], E6[2]),
+    ("2.2, E1", "saddle"): (-0.0333333, -0.04, -1),
+    ("Lemma 4", "no cycle"): (20.356737,),
+    ("Lemma 5", "globally"): (22.366767,),
+    ("Lemma 5", "leading"): (1.224745, 1.399708, 1.743429, 0.015457, 0.291438),
+    ("Figure 1", "the limit"): (*E4, -0.0590731, -0.152307, -0.418500),
+    ("Figure 2", "the limit"): (*E6, -0.0467927, -0.168293, -0.413718),
+    ("Figure 3", "the limit"): (*E5, -0.0536915, -0.170448, -0.421741),
+    ("Figure 1", "E_2"): (0.84, 0.96, 0, 0.0741075, -0.0828354, -0.757165),
+    ("Figure 2", "E_2"): (0.893667, 0.490667, 0, 0.0859929, -0.0571150, -0.818887),
+    ("Figure 3", "E_2"): (0.92, 0.334545, 0, 0.0914557, -0.0629778, -0.857022),
+    ("Figures 1 to 3", "of $E_1$"): (0.16, 0.106667, -1, *(0.106667, 0.08, -1) * 2),
+    ("Figures 1 to 3", "of $E_3$"): (0.16, -0.162498, -0.499382, *(0.08, -0.162498, -0.499382) * 2),
+    ("Figures 1 to 3", "point $E_3$"): (X, 0, 1.220085),
+    ("Figures 1 to 3", "lowest"): (0.6, 0.6, 0.6),
+    ("(2.1)", "literal"): (0.420257, 0.468956),
+    ("4", "removes the disease"): (0.16, 0.16),
+    ("Figure 1", "above"): (0.2341075,),
+    ("Figure 1", "below"): (0.2733787,),
+    ("Two outcomes", "0.4$"): (X, 0.372713, 0.880340),
+    ("Two outcomes", "0.001$"): (X, 0, 1.220085),
+    ("Two outcomes", "saddle"): (0.0442585,),
+}
+HOPF = {"Lemma 4": (3.674235, -0.462), "Lemma 5": (3.749788, -0.532)}
+DIFFERS = {
+    "(2.1)": ["harvest term"],
+    "Lemma 1": ["at most"],
+    "2.2": ["Jacobian"],
+    "2.2, E0": ["saddle"],
+    "2.2, E1": ["saddle"],
+    "2.2, E2": ["existence", "j_{11}", "$B$"],
+    "2.2, E3": ["$z$", "Jacobian"],
+    "2.2, E4": ["x^*", "z^*", "Jacobian", "$B$"],
+    "3, E5 and E6": ["Jacobian"],
+    "3, E6": ["y_2^*", "real root", "z_2^*", "j_{22}", "$B$"],
+    "Lemma 4": ["no cycle"],
+    "Lemma 5": ["globally", "Lyapunov function", "closing condition"],
+    "Figure 1": ["disappears"],
+    "Figure 2": ["eliminated"],
+    "Figure 3": ["eliminated", "disappears"],
+    "4": ["fewer infected", "more predators"],
+}
+
+
+def row(rows, where, part):
+    (found,) = (item for item in rows if item["where"] == where and part in item["claim"])
+    return found
+
+
+@pytest.fixture(scope="module")
+def names():
+    """What the notebook's set-up cells define."""
+    defined = {}
+    for cell in regression.stored("wuhaib").notebook.cells:
+        if tags(cell) & {"parameters", "setup"}:
+            exec(cell.source, defined)
+    return defined
+
+
+def test_the_numbers(run_notebook):
+    rows = run_notebook("wuhaib").ledger["rows"]
+    for key, values in NUMBERS.items():
+        assert row(rows, *key)["values"] == pytest.approx(values, rel=5e-6), key
+    for lemma, (k, l1) in HOPF.items():
+        assert row(rows, lemma, "Hopf")["values"] == [pytest.approx(k, abs=1e-6), pytest.approx(l1, abs=1e-3)]
+
+
+def test_these_claims_differ_and_all_others_are_reproduced(run_notebook):
+    claims = [item for item in run_notebook("wuhaib").ledger["rows"] if item["basis"] != "ours"]
+    differing = [row(claims, where, part) for where, parts in DIFFERS.items() for part in parts]
+    assert {item["verdict"] for item in differing} == {"differs"}
+    assert {item["verdict"] for item in claims if item not in differing} == {"reproduced"}
+
+
+def test_the_corrected_formulas(run_notebook):
+    r, k, c, b, beta0, beta1, d1, d2 = sp.symbols("r k c b beta0 beta1 d1 d2")
+    x, e, net = sp.sqrt(b * d2 / (beta1 - d2)), c - d1, beta1 - d2
+    free = r * (1 - x / k)
+
+    def jacobian(g, j12, j21, j22):
+        j11 = r - 2 * r * x / k - 2 * g * net / beta1 - j21
+        return sp.Matrix([[j11, j12, -beta0 * d2 / beta1], [j21, j22, 0], [2 * g * net / beta0, 0, 0]])
+
+    corrected = {
+        ("2.2, E2", "j_{11}"): -r + 2 * e - e**2 / c,
+        ("2.2, E2", "quadratic"): (r - e, d1 * e * (r - e) / c),
+        ("2.2, E3", "$z$"): free * (b + x**2) / (beta0 * x),
+        ("2.2, E3", "Jacobian"): jacobian(free, -c, 0, e),
+        ("2.2, E4", "Jacobian"): jacobian(free - e, -(d1**2) / c, e**2 / c, -d1 * e / c),
+    }
+    rows, ledger = run_notebook("wuhaib").ledger["rows"], eh.Ledger()
+    for key, formula in corrected.items():
+        ledger.ours(*key, formula)
+        assert row(rows, *key)["values"] == pytest.approx(ledger.rows[-1].values), key
+
+
+def test_a_virulent_disease_under_linear_harvest_starves_the_predator(run_notebook):
+    run = run_notebook("wuhaib", c=0.8, h=0.05, s=0, y_0=0.2)
+    death = 0.14 + 0.05
+    x = 1 - (0.8 - death)
+    attractor = run.scenario["attractor"]
+    assert run.scenario["initial"] == {"x": 0.9, "y": 0.2, "z": 0.6}
+    assert (attractor["kind"], attractor["survivors"]) == ("equilibrium", ["x", "y"])
+    assert attractor["means"] == pytest.approx({"x": x, "y": x * (0.8 - death) / death, "z": 0})
+    conditions = {item["condition"]: item for item in run.scenario["conditions"]}
+    assert conditions["the predator can invade E2"]["margin"] == pytest.approx(0.4 * x**2 / (0.5 + x**2) - 0.16)
+    assert conditions["coexistence: A > 0"]["holds"] is None
+    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("wuhaib")) == []
+
+
+@pytest.mark.parametrize(
+    ("values", "limit"),
+    [({}, E6), ({"h": 0}, E4), ({"s": 0}, E5), ({"h": 0.2}, (X, 0, 1.220085)), ({"h": 0.2, "s": 0}, (X, 0, 1.220085))],
+)
+def test_the_parameters_reach_every_form_of_harvest(names, values, limit):
+    assert set(values) <= set(names["your_values"]) & set(names["ranges"])
+    assert list(eh.classify(names["yours"].at(values)).means.values()) == pytest.approx(limit, rel=5e-6)
+
+
+def test_the_model_file_is_the_derived_model(names):
+    saved, model = eh.load_model(eh.model_file("wuhaib_mansour")), names["model"]
+    assert saved == model == names["yours"]
+    assert (saved.ranges, saved.descriptions, saved.infected) == (model.ranges, model.descriptions, model.infected)
+    assert eh.reproduction_number(saved).value == pytest.approx(0.3 / (0.14 + 0.08))
