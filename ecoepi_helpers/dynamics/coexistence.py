@@ -74,7 +74,7 @@ def basins(
     model.require_autonomous("basins")
     points, effort = Grid.of(model, starts, model.state), number(effort, "effort", positive=True)
     outcomes = settle_grid(points, effort, "basins", executor, threads, checkpoint)
-    size = np.max([*np.abs(np.nan_to_num(outcomes["high"])), *np.abs(points.orbits([0, len(points) - 1])["y"])], axis=0)
+    size = np.nanmax(np.abs(np.vstack([outcomes["high"], points.probes()["y"]])), axis=0)
     labels = np.where(outcomes["kind"] == FAILED, FAILED_LABEL, NO_LABEL)
     found: list[Attractor] = []
     _outlast_transients(model, outcomes, effort)

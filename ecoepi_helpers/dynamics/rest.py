@@ -70,7 +70,10 @@ def resting(orbits: Orbits, gone: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
     orbits, gone = orbits.select(still), gone[still]
     free = free_states(orbits)
     exponent, zero = _leading(_within(orbits, orbits["y"], free & ~gone))
-    good = (exponent <= 100 * zero) | fixed[still]
+    # Steps that have collapsed, as along a switch, also leave an orbit where it is.
+    change = np.abs(orbits.field.rates(orbits["y"], orbits["p"])) * orbits["t"][:, None]
+    unhurried = ((change < 1e-7 * size[still]) | gone).all(axis=1) & (orbits["t"] > 0)
+    good = (exponent <= 100 * zero) & (unhurried | (orbits.stiffness(slice(None)) > 0.05)) | fixed[still]
     exponent, zero = _leading(_within(orbits, orbits["y"], free))
     exponent = np.where(np.abs(exponent) <= 100 * zero, 0, exponent)
     return still[good], np.where(gone, 0, orbits["y"])[good], exponent[good]

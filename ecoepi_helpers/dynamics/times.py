@@ -40,7 +40,7 @@ def default_time(model: Model, attractor: Attractor | None = None) -> float:
     if attractor.kind != "equilibrium":
         return _round(min(30 * attractor.time_scale, attractor.time))
     orbits = Orbits(model)
-    last = min(attractor.time, 1e15)
+    last = min(attractor.time, 1e15) or 1.0
     times = np.geomspace(1e-12 * min(last, 1), last, 2500)
     distance = np.abs(orbits.run(last, times=times)[0][0] - list(attractor.state.values()))
     away = np.flatnonzero((distance > 0.01 * distance.max(axis=0) + 1e-7 * orbits["scale"]).any(axis=1))

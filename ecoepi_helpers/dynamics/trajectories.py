@@ -36,7 +36,7 @@ def simulate(
     """
     rtol, max_steps = tolerance(rtol), number(max_steps, "max_steps", positive=True)
     if times is None:
-        t_end, transient = window(t_end, transient, lambda: default_time(model), (0, 1))
+        t_end, transient = window(t_end, transient or 0.0, lambda: default_time(model), (0, 1))
         samples, orbits = _solve(model, times := np.linspace(transient, t_end, 2001), rtol, max_steps)
         if (wanted := 3 * orbits["steps"][0] * (1 - transient / t_end)) > 2000 and not orbits["stiff"][0]:
             count = next((count for count in (5_000, 20_000, 50_000) if count >= wanted), 200_000)

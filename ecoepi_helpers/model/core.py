@@ -188,6 +188,10 @@ class Model:
         vars(copy).update(vars(self), **changes)
         return copy
 
+    def __deepcopy__(self, memo: Any) -> "Model":
+        """Itself, as it cannot change. pandas copies a table's ``attrs``, which hold the model, at every operation."""
+        return self
+
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError("A Model is read-only. model.at(...) and model.starting_from(...) return changed copies.")
 

@@ -126,6 +126,14 @@ def test_unbounded_growth_is_a_failure(rate):
     assert "blows up" in found.reason
 
 
+def test_an_orbit_that_cannot_move_is_no_equilibrium():
+    undefined = eh.classify(eh.Model({"x": "1", "y": "log(x - 5) - y"}, initial={"x": 1, "y": 1}))
+    assert undefined.kind == "failed"
+    assert "y has no finite value" in undefined.reason
+    sliding = eh.Model({"x": "1 if x < 2 else -1", "y": "(5 - y)/100"}, initial={"x": 1, "y": 1})
+    assert eh.classify(sliding, effort=0.1).kind == "undecided"
+
+
 def test_a_seasonal_model_is_refused():
     with pytest.raises(eh.ModelError, match="classify needs an autonomous model"):
         eh.classify(eh.Model({"x": "sin(t)*x"}, initial={"x": 1}))
