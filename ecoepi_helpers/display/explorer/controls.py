@@ -38,11 +38,11 @@ class Control(w.Box):
 
     def __init__(self, model: Model, name: str, changed: Callable[[Any], None]) -> None:
         super().__init__()
-        self.name, self.changed, self.bounds, self._quiet = name, changed, (0.0, 0.0), False
-        self.label, self.box = w.HTML(markup.label(model, name)), w.Text(continuous_update=False, description=name)
+        self.model, self.name, self.changed, self.bounds, self._quiet = model, name, changed, (0.0, 0.0), False
+        self.label, self.box = w.HTML(), w.Text(continuous_update=False, description=name)
         self.slider: Any = None
         self._placed: list[tuple[float, float]] = []  # the values given to the slider, and when
-        self.box.observe(lambda change: self._quiet or changed(change.new), "value")
+        self.box.observe(lambda change: None if self._quiet else changed(change.new), "value")
         styled(self, "control", f"control-{name}")
 
     def show(self, value: float, bounds: tuple[float, float], dragged: bool = False) -> None:
@@ -62,14 +62,15 @@ class Control(w.Box):
     def _make_slider(self, value: float, low: float, high: float) -> None:
         """A new one, since a wider range may call for the other scale."""
         old, self.bounds = self.slider, (low, high)
-        common = {"readout": False, "description": self.name, "tooltip": f"{typed(low)} to {typed(high)}"}
+        common = {"readout": False, "description": self.name}
+        self.label.value = markup.label(self.model, self.name, self.bounds)
         if logarithmic(low, high):
             ends = math.log10(low), math.log10(high)
             self.slider = w.FloatLogSlider(value, min=ends[0], max=ends[1], step=(ends[1] - ends[0]) / 400, **common)
         else:
             step = 10 ** math.floor(math.log10((high - low) / 100))
             self.slider = w.FloatSlider(value, min=low, max=high, step=step, **common)
-        self.slider.observe(lambda change: self._quiet or self._slid(change.new), "value")
+        self.slider.observe(lambda change: None if self._quiet else self._slid(change.new), "value")
         self.children = [self.label, self.box, self.slider]
         if old:
             close(old)

@@ -70,6 +70,15 @@ def _around(model: Model, name: str) -> tuple[float, float]:
     return float(f"{low:.2g}"), float(f"{high:.2g}")
 
 
+def _widened(ranges: Mapping[str, tuple[float, float]], model: Model) -> dict[str, tuple[float, float]]:
+    """Ranges that hold the model's values. One that has to grow leaves room to move on, but keeps the value's sign."""
+    values, wider = model.parameters | model.initial, {}
+    for name, (low, high) in ranges.items():
+        below, above = sorted(float(f"{factor * values[name]:.2g}") for factor in (0.5, 1.5))
+        wider[name] = (below if values[name] < low else low, above if values[name] > high else high)
+    return wider
+
+
 class Exploration:
     """The explorer without its widgets.
 
@@ -90,7 +99,7 @@ class Exploration:
         self.presets = {str(n): _preset(model, str(n), p) for n, p in _entries(presets, '{"Figure 1": {"r": 2}}')}
         self.conditions, self.notebook = conditions, notebook
         self._first, self._first_ranges = model, given
-        self.model, self.ranges = model, self._widened(given, model)
+        self.model, self.ranges = model, _widened(given, model)
         self._solved = solve(model, conditions, model.t_end)
         run = self._solved.scenario.run
         self.settings = views.Settings(
@@ -116,13 +125,8 @@ class Exploration:
         self._go(self._first, self._first_ranges, t_end=self._first.t_end)
 
     def _go(self, model: Model, ranges: Mapping[str, tuple[float, float]], **settings: Any) -> None:
-        self.model, self.ranges = model, self._widened(ranges, model)
+        self.model, self.ranges = model, _widened(ranges, model)
         self.settings = replace(self.settings, **settings)
-
-    @staticmethod
-    def _widened(ranges: Mapping[str, tuple[float, float]], model: Model) -> dict[str, tuple[float, float]]:
-        values = model.parameters | model.initial
-        return {name: (min(low, values[name]), max(high, values[name])) for name, (low, high) in ranges.items()}
 
     @property
     def outcome(self) -> Scenario:

@@ -37,12 +37,13 @@ def _tinted(text: str, colour: str) -> str:
     return f'<b class="ecoepi-ink" style="color:{colour}">{text}</b>'
 
 
-def label(model: Model, name: str) -> str:
-    """A slider's symbol and meaning."""
+def label(model: Model, name: str, bounds: tuple[float, float]) -> str:
+    """A slider's symbol and meaning. Its tooltip has all of a meaning that is cut short, and the range."""
     meaning, shown = model.descriptions.get(name, ""), symbol(name)
     if name in model.states:
         shown = f"{_tinted('━', colours(model)[name])} {shown}(0)"
-    return f'<span title="{html.escape(meaning)}">{shown} <small>{escape(meaning)}</small></span>'
+    tip = f"{meaning or name}, from {bounds[0]:g} to {bounds[1]:g}"
+    return f'<span title="{html.escape(tip)}">{shown} <small>{escape(meaning)}</small></span>'
 
 
 def problem(error: Exception) -> str:
