@@ -41,21 +41,22 @@ class Control(w.Box):
         self.model, self.name, self.changed, self.bounds, self._quiet = model, name, changed, (0.0, 0.0), False
         self.label, self.box = w.HTML(), w.Text(continuous_update=False, description=name)
         self.slider: Any = None
+        self._shown = math.nan
         self._placed: list[tuple[float, float]] = []  # the values given to the slider, and when
         self.box.observe(lambda change: None if self._quiet else changed(change.new), "value")
         styled(self, "control", f"control-{name}")
 
     def show(self, value: float, bounds: tuple[float, float], dragged: bool = False) -> None:
-        """Show ``value`` without reporting it as a change. A handle that is being ``dragged`` is left alone."""
+        """Show ``value`` without reporting it as a change. Only a new value moves the handle, which a hand may hold."""
         self._quiet = True
         try:
             if bounds != self.bounds:
                 self._make_slider(value, *bounds)
                 self._placed = [(value, time.monotonic())]
-            elif not dragged and self.slider.value != value:
+            elif value != self._shown and not dragged:
                 self.slider.value = value
                 self._placed.append((value, time.monotonic()))
-            self.box.value = typed(value)
+            self._shown, self.box.value = value, typed(value)
         finally:
             self._quiet = False
 
@@ -79,10 +80,12 @@ class Control(w.Box):
         """The browser snaps a value that it is given to the nearest step, and reports that like a move. It is none."""
         scale: Any = math.log10 if logarithmic(*self.bounds) else float
         for i, (given, when) in enumerate(self._placed, 1):
-            last, snapped = i == len(self._placed), 0 < abs(scale(value) - scale(given)) < 0.501 * self.slider.step
+            last = i == len(self._placed)
+            snapped = value != given and abs(scale(value) - scale(given)) < 0.501 * self.slider.step
             if snapped and (last or time.monotonic() < when + 3):
                 del self._placed[:i]
-                if not last:
+                if not last:  # the handle went back to an older value
+                    self._shown = value
                     self.show(self._placed[-1][0], self.bounds)
                 return
         self._placed.clear()
