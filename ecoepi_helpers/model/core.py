@@ -199,14 +199,16 @@ class Model:
         self.__setattr__(name, None)
 
     def _identity(self) -> tuple[Any, ...]:
-        parameters = frozenset(self.parameters.items())
-        return tuple(self.equations.items()), parameters, tuple(self.initial.values()), self.nonnegative
+        """The mathematics as a file would hold it: a symbol counts by its name, whatever SymPy assumes of it."""
+        plain = {symbol: sp.Symbol(name, real=True) for name, symbol in self.symbols.items()}
+        equations = tuple(rate.xreplace(plain) for rate in self.equations.values())
+        return equations, frozenset(self.parameters.items()), tuple(self.initial.items()), self.nonnegative
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self._identity() == other._identity()
 
     def __hash__(self) -> int:
-        return hash(self._identity())
+        return hash((self.states, frozenset(self.parameters.items())))
 
     def __repr__(self) -> str:
         return "\n".join(f"d{state}/dt = {rate}" for state, rate in self.equations.items())

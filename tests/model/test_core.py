@@ -126,3 +126,11 @@ def test_works_out_whether_it_is_nonnegative(rate, expected):
 
 def test_a_primed_name_is_typeset_like_its_stem():
     assert [latex_name(name) for name in ("f'", "beta1''")] == ["f'", r"\beta_{1}''"]
+
+
+def test_a_sympy_model_equals_its_saved_copy(tmp_path):
+    x, r = sp.symbols("x r", positive=True)
+    model = eh.Model({x: r * x * (1 - x)}, {r: 2}, {x: 0.5})
+    model.save(tmp_path / "model.toml")
+    assert {model, eh.load_model(tmp_path / "model.toml")} == {model}
+    assert model != eh.Model({x: r * x * (1 + x)}, {r: 2}, {x: 0.5})
