@@ -1,9 +1,12 @@
 """Each notebook's explorer. The expected outcomes were computed with other solvers than the package's."""
 
+import re
 from pathlib import Path
 
 import nbformat
 import pytest
+
+from ecoepi_helpers.cli.job import prepare
 
 pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(15)]
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("0[0-9]_*.ipynb"))
@@ -41,3 +44,9 @@ def test_a_slider_and_a_preset_give_the_right_verdict_and_a_new_figure(lab, expe
     assert pictures[0] != pictures[1] != view.picture()
     assert view.root.evaluate("node => node.scrollWidth <= node.clientWidth")
     expect(view.root.locator(".ecoepi-problem")).to_have_count(0)
+
+    command = view.root.locator(".ecoepi-command code").text_content()
+    if (target := command.split()[2]) != "model.toml":
+        job = prepare(target)
+        assert job.source.name == path.name
+        assert set(job.values(re.findall(r"-p (\S+) (\S+)", command))) == set(job.defaults)

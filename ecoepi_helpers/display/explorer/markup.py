@@ -1,6 +1,7 @@
 """The explorer's words and tables, as HTML that needs no MathJax and so never flickers."""
 
 import base64
+import functools
 import html
 import math
 import re
@@ -8,6 +9,7 @@ import uuid
 from collections.abc import Iterable
 from importlib import resources
 
+from ...algebra import Condition
 from ...model import Model, ModelError, latex_name
 from ...model.names import GREEK
 from ..page import digits_of, escape
@@ -120,13 +122,23 @@ def equilibria(found: Scenario) -> str:
     ) + f"<small>{escape(note)}</small>"
 
 
+@functools.lru_cache(maxsize=1024)
+def _named(condition: Condition) -> str:
+    """A condition's label, with the inequality as its tooltip."""
+    inequality = f"{condition.relation!s:.400}".replace("**", "^")
+    return f'<span title="{html.escape(inequality)}">{escape(condition.label)}</span>'
+
+
 def conditions(found: Scenario) -> str:
+    if not found.checks:
+        return ""
     words = {True: '<b class="ecoepi-true">✓ true</b>', False: '<b class="ecoepi-false">✗ false</b>', None: "–"}
+    labels = {condition.label: _named(condition) for condition in found.checks.conditions}
     rows = [
-        [f"{escape(name)} <small>{escape(note)}</small>", words[holds], "" if math.isnan(by) else digits_of(by, 4)]
-        for name, holds, by, note in found.checks or ()
+        [f"{labels[name]} <small>{escape(note)}</small>", words[holds], "" if math.isnan(by) else digits_of(by, 4)]
+        for name, holds, by, note in found.checks
     ]
-    return grid_html(["Condition", "holds", "margin"], rows, [False, False, True]) if rows else ""
+    return grid_html(["Condition", "holds", "margin"], rows, [False, False, True])
 
 
 def command(text: str, hint: str) -> str:

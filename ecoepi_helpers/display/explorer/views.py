@@ -88,8 +88,9 @@ def _phase_line(ax: Any, found: Scenario) -> Any:
 def nearest(found: Scenario) -> Any:
     """The equilibrium that the orbit comes to or circles: of those with the same survivors, the closest to its mean."""
     model, attractor = found.model, found.attractor
-    centre = np.array([*(attractor.means if attractor and attractor.kind != "failed" else model.initial).values()])
-    centre, alive = np.nan_to_num(centre), set(attractor.survivors if attractor else model.states)
+    ended = attractor and attractor.kind != "failed"
+    centre = np.nan_to_num([*(attractor.means if ended else model.initial).values()])
+    alive = set(attractor.survivors if ended else model.states)
 
     def distance(item: Any) -> tuple[int, float]:
         x = np.array([*item.state.values()])
@@ -184,7 +185,7 @@ class Tile(Sheet):
         self._kind = kind, solid
         place = (0.0, 0.07, 0.9, 1.02) if solid else (0.19, 0.185, 0.77, 0.74)
         ax = dress(self.add_axes(place, projection="3d" if solid else None))
-        ax.ticklabel_format(scilimits=(-2, 4))
+        ax.ticklabel_format(scilimits=(-3, 4))
         ax.set_title("", y=1)  # places that are given need not be worked out at each draw
         for axis, at in () if solid else ((ax.xaxis, (0.5, -0.14)), (ax.yaxis, (-0.175, 0.5))):
             axis.set_label_coords(*at)
