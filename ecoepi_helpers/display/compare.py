@@ -239,5 +239,5 @@ def range_of(values: Sequence[float], between: Any) -> tuple[str, float]:
     for value in values:
         if not low <= value <= high:
             raise ModelError(f"The computed value {value:.6g} is not between {low:g} and {high:g}. Check the range.")
-    smallest = min(map(abs, values)) or math.inf
+    smallest = min((abs(value) for value in values if value), default=math.inf)
     return f"between {digits_of(low)} and {digits_of(high)}", (high - low) / smallest

@@ -152,6 +152,17 @@ def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequenc
             ax.plot(*points, label=label, zorder=3 + style, **look, **LINES[style])
 
 
+def _keep_in_view(markers: Any) -> None:
+    """Markers on the frame are drawn whole, so those that a later change of limits leaves outside must be hidden."""
+
+    def update(ax: Any) -> None:
+        low, high = np.sort([ax.get_xlim(), ax.get_ylim()]).T
+        markers.set_markevery(((markers.get_xydata() >= low) & (markers.get_xydata() <= high)).all(axis=1).tolist())
+
+    for event in ("xlim_changed", "ylim_changed"):
+        markers.axes.callbacks.connect(event, update)
+
+
 def mark_points(ax: Any, places: Iterable[tuple[str, float, float]], labels: bool = True) -> str:
     """Mark the special points ``(kind, x, y)`` that are in view, each once, and say which kinds there are.
 
@@ -167,7 +178,8 @@ def mark_points(ax: Any, places: Iterable[tuple[str, float, float]], labels: boo
     for kind, points in marked.items():
         (short, name, marker), crowd = POINTS[kind], len(points) > 8
         size = (8 if marker == "*" else 5.5) * (0.75 if crowd else 1)
-        ax.plot(*np.transpose(points), marker, markersize=size, label=f"{short}: {name}" if labels else name, **style)
+        label = f"{short}: {name}" if labels else name
+        _keep_in_view(*ax.plot(*np.transpose(points), marker, markersize=size, label=label, **style))
         for x, y in points[: 3 if crowd else None] if labels else ():
             label_point(ax, x, y, short)
     names = [POINTS[kind][1] for kind in marked]

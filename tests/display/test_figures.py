@@ -172,3 +172,10 @@ def test_curves_follow_the_axes_of_the_map():
     ax = eh.plot_regime_map(eh.regime_map(MODEL, {"K": [0.5, 4], "d": [0.1, 0.3]}), curves=curves)
     capacity, death = lines(ax, "Hopf curve")[0].get_data()
     assert capacity == pytest.approx(1 + 2 * death / (0.5 - death))
+
+
+def test_a_special_point_leaves_with_the_view():
+    ax = eh.plot_bifurcation(eh.continue_equilibria(systems.rosenzweig_macarthur(), "K", (0.2, 4)))
+    ax.set_xlim(2, 4)
+    shown = {line.get_label()[:2]: line.get_markevery() for line in ax.lines if line.get_markevery()}
+    assert shown == {"BP": [False], "H:": [True]}

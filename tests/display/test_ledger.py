@@ -168,3 +168,7 @@ def test_rows_are_replaced_counted_and_carried_as_json(capsys):
         ("not checkable", "reason", []),
     ]
     assert list(ledger.to_frame()["where"]) == ["Fig. 1", "Hopf", "Fig. 7"]
+
+
+def test_a_zero_among_chaotic_values_leaves_their_tolerance():
+    assert row("ours", [0.01, 0.0], between=(0, 0.02)).tolerance == pytest.approx(2)
