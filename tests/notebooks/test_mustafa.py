@@ -198,5 +198,7 @@ def test_a_heavy_harvest_kills_the_predator(run_notebook):
 
 def test_the_model_file_is_the_derived_model(names):
     saved, model = eh.load_model(eh.model_file("mustafa")), names["model"]
-    assert saved == model == names["yours"]
+    assert model == names["yours"]
+    assert {state: saved.expression(rate) for state, rate in model.equations.items()} == dict(saved.equations)
+    assert (saved.parameters, saved.initial) == (model.parameters, model.initial)
     assert (saved.ranges, saved.descriptions, saved.infected) == (model.ranges, model.descriptions, model.infected)
