@@ -233,9 +233,10 @@ def _stability(model: Model, form: ClosedForm, solution: Solution, signs: Signs)
         return replace(form, note=f"{form.note} An eigenvalue is zero.")
     at, within = (None, None) if form.closed else (form.present, None if solution.piece is sp.true else solution.piece)
     letter, conditions = fresh("JMAB", model.symbols), []
+    index = "_{{{},{}}}" if len(states) > 9 else "{}{}"
     for rows in blocks(matrix):
         block = matrix[rows, rows]
-        names = sp.Matrix([[sp.Symbol(f"{letter}{i + 1}{'_' * (len(states) > 9)}{j + 1}") for j in rows] for i in rows])
+        names = sp.Matrix([[sp.Symbol(letter + index.format(i + 1, j + 1)) for j in rows] for i in rows])
         names = sp.Matrix(len(rows), len(rows), [n if e != 0 else 0 for n, e in zip(names, block, strict=True)])
         entries = {name: entry for name, entry in zip(names, block, strict=True) if name != 0}
         for _, generic in hurwitz(coefficients(names)):

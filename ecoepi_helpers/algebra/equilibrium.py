@@ -14,6 +14,8 @@ from .lines import separate, touches
 from .roots import MAX_ROOTS, SINGULAR, Search, distinct
 from .shown import ByFace, Table, digits, point
 
+MAX_SHOWN = 5  # eigenvalues in a row of the table
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Equilibrium:
@@ -59,9 +61,10 @@ class Equilibria(Table, ByFace[Equilibrium]):
 
     def _rows(self) -> Iterator[list[str]]:
         noted = any(item.note for item in self)
-        yield [*self.model.states, "kind", "eigenvalues", *["note"] * noted]
+        few = len(self.model.states) <= MAX_SHOWN
+        yield [*self.model.states, "kind", "eigenvalues" if few else "leading eigenvalue", *["note"] * noted]
         for item in self:
-            values = ", ".join(digits(v, 4) for v in item.eigenvalues)
+            values = ", ".join(digits(v, 4) for v in item.eigenvalues[: None if few else 1])
             yield [*map(digits, item.state.values()), item.kind, values, *[item.note] * noted]
 
 

@@ -1,20 +1,65 @@
-"""Closed forms as a page on which each condition stands beside its verdict at the model's values."""
+"""A model's formulas for reading: its equations, its equilibria with a verdict beside each condition, and R0."""
 
 import html
 import math
-from collections.abc import Iterator
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from .. import algebra
-from ..model import Model, latex, latex_name
+from ..model import Model, latex_name
+from ..model.names import NAME
 from .page import Page, digits_of, escape, folded, html_page, prose
 from .style import listed
+from .typeset import as_latex
 
-MAX_OPEN = 8  # equilibria shown in full; past it, those that do not exist are folded away
-LONG = 60  # operations in a formula that fits on a line
-_Row = tuple[str, Any, str]
+MAX_OPEN = 8  # equilibria, or lines of one; past it, the less telling ones are folded away
+LONG = 38  # operations in a formula that fits on a line
+_Row = tuple[str, str, str]
+
+
+class _GainsFirst(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+
+
+def written(model: Model, formula: Any) -> str:
+    """LaTeX in a modeller's order: gains before losses, and parameters before states."""
+    names = {s: sp.Symbol(s.name) for s in formula.free_symbols}
+    names |= {model.symbols[state]: sp.Symbol(f"\uffff{i:03}") for i, state in enumerate(model.states)}  # sorts last
+    typeset = {new: latex_name(old.name) for old, new in names.items() if NAME.fullmatch(old.name)}
+    gap = r"\," if any(name.startswith(r"\mathrm") for name in typeset.values()) else None  # keeps words apart
+    return _GainsFirst({"symbol_names": typeset, "mul_symbol": gap}).doprint(formula.xreplace(names))
+
+
+def _storeys(formula: sp.Basic) -> int:
+    """How deeply fractions are stacked."""
+    divides = formula.is_Mul and any(part.is_Pow and part.exp.is_negative for part in formula.args)
+    return bool(divides) + max(map(_storeys, formula.args), default=0)
+
+
+def _flat(formula: Any) -> Any:
+    """With each tower of fractions as one fraction."""
+    if formula.is_Relational:
+        return formula.func(*map(_flat, formula.args), evaluate=False)
+    if not isinstance(formula, sp.Expr) or _storeys(formula) < 2:
+        return formula
+    return sp.Add(*(sp.together(term) if _storeys(term) > 1 else term for term in sp.Add.make_args(formula)))
+
+
+def block(model: Model, named: Mapping[str, Any]) -> str:
+    """Formulas, each after the LaTeX that names it, as an ``aligned`` block."""
+    rows = [f"{left} &= {written(model, formula)}" for left, formula in named.items()]
+    return "\\begin{aligned}\n" + " \\\\[4pt]\n".join(rows) + "\n\\end{aligned}"
+
+
+def definitions(model: Model) -> str:
+    """The equations and their named terms, as LaTeX."""
+    rates = {rf"\frac{{d{latex_name(state)}}}{{dt}}": model.written[state] for state in model.states}
+    return block(model, rates | {latex_name(name): model.written[name] for name in model.terms})
 
 
 def in_symbols(names: Any) -> str:
@@ -28,8 +73,14 @@ def forms_page(forms: Any, found: Any) -> Page:
     blocks, lines, absent = [], [], []
     for form, exists, stable in zip(forms, frame["exists"], frame["stable"], strict=True):
         status = _status(form, bool(exists), stable, found)
-        block = _block(model, form, status, [*_rows(model, form, bool(exists), found)])
-        (blocks if exists or len(forms) <= MAX_OPEN else absent).append(block)
+        rows = [*_rows(model, form, bool(exists), found)]
+        everything = len(form.present) == len(model.states)
+        who = f"{in_symbols(form.present)}{' only' * (not everything)}" if form.present else "all states zero"
+        head = f'<p style="margin:1em 0 0"><b>Equilibrium {form.label}</b>, with {prose(who)}. {status}</p>'
+        body = _lines(rows, form.note.replace("See equilibria(model).", "").strip())
+        if (len(forms) > MAX_OPEN and not stable) or (len(rows) > MAX_OPEN and not exists):
+            body = folded("Its formulas and conditions", body)
+        (blocks if exists or len(forms) <= MAX_OPEN else absent).append(head + body)
         lines += [repr(form), f"    {status}"]
     if absent:
         blocks.append(folded(f"{len(absent)} more that do not exist at these values", "\n".join(absent)))
@@ -40,44 +91,43 @@ def forms_page(forms: Any, found: Any) -> Page:
 
 def _status(form: Any, exists: bool, stable: Any, found: Any) -> str:
     if not exists:
-        return "does not exist at these values"
-    if len(there := found.on(*form.present)) == 1:
-        return f"exists at these values: {there[0].kind}"
-    if stable in (True, False):
-        return f"exists at these values: {'stable' if stable else 'not stable'}"
-    return f"exists at these values: {listed(point.kind for point in there) or 'of unknown stability'}"
+        return "It does not exist at these values."
+    kinds = [point.kind for point in found.on(*form.present)]
+    if len(kinds) != 1 and stable in (True, False):
+        kinds = ["stable" if stable else "not stable"]
+    return f"At these values{f' there are {len(kinds)}' * (len(kinds) > 1)}: {listed(kinds) or 'exists'}."
 
 
 def _rows(model: Model, form: Any, exists: bool, found: Any) -> Iterator[_Row]:
-    """Words, a formula or None, and a verdict."""
+    """Words, a formula if there is one, and its verdict."""
 
-    def equal(left: Any, right: Any) -> sp.Eq:
-        return sp.Eq(left, right, evaluate=False)
+    def equal(left: Any, right: Any) -> str:
+        return _formula(model, left, right)
 
     def conditions(first: str, items: Any, judged: bool) -> Iterator[_Row]:
         for i, condition in enumerate(items):
-            verdicts = algebra.check(model, condition, found) if judged else ()
-            yield "and" if i else first, condition.relation, "; ".join(filter(None, map(_verdict, verdicts)))
+            told = map(_verdict, algebra.check(model, condition, found) if judged else ())
+            yield "and" if i else first, _formula(model, condition.relation), "; ".join(filter(None, told))
 
     if form.equation is not None:
-        yield "solves", equal(form.equation, 0), ""
+        yield "solves", equal(form.equation, sp.S.Zero), ""
     for i, step in enumerate(form.steps):
         yield "" if i else "has", equal(*step), ""
     yield from conditions("exists if" if form.closed else "exists only if", form.exists, True)
     if form.closed and not form.exists:
-        yield "always exists", None, ""
+        yield "always exists", "", ""
     if form.stable is None:
         return
     if any(condition.relation is sp.false for condition in form.stable):
-        yield "is never stable", None, ""
+        yield "is never stable", "", ""
     elif not form.stable:
-        yield "is stable wherever it exists", None, ""
+        yield "is stable wherever it exists", "", ""
     else:
         yield from conditions("is stable if", form.stable, exists)
         used = set().union(*(condition.relation.free_symbols for condition in form.stable))
         named = {s: f for c in form.stable for s, f in c.where if s in used and s not in dict(form.steps)}
-        for i, pair in enumerate(named.items()):
-            yield "" if i else "where", equal(*pair), ""
+        if entries := [("", equal(*pair), "") for pair in named.items()]:
+            yield "with", folded("these entries of the Jacobian", _lines(entries)), ""
 
 
 def _verdict(verdict: Any) -> str:
@@ -87,25 +137,32 @@ def _verdict(verdict: Any) -> str:
     return ("holds" if verdict.holds else "fails") + margin
 
 
-def _formula(formula: Any) -> str:
-    markup = html.escape(rf"$\displaystyle {latex(formula)}$")
-    if sp.count_ops(formula) <= LONG:
+def _formula(model: Model, *sides: Any) -> str:
+    markup = html.escape(rf"$\displaystyle {' = '.join(written(model, _flat(side)) for side in sides)}$")
+    if sp.count_ops(sides) <= LONG:
         return markup
     return folded("a long formula", f'<div style="max-width:40rem;overflow:auto hidden">{markup}</div>')
 
 
-def _block(model: Model, form: Any, status: str, rows: list[_Row]) -> str:
-    def line(words: str, formula: Any, verdict: str) -> str:
-        style = 'style="text-align:left;border:0;white-space:nowrap"'
-        cells = [words] if formula is None else [words, _formula(formula), verdict]
-        span = ' colspan="3"' * (formula is None)
-        return f'<tr style="background:none">{"".join(f"<td {style}{span}>{cell}</td>" for cell in cells)}</tr>'
+def _lines(rows: list[_Row], note: str = "") -> str:
+    def line(row: _Row) -> str:
+        *first, last = row[: 3 if row[2] else 2 if row[1] else 1]
+        start = '<td style="text-align:left;border:0;white-space:nowrap"'
+        cells = [*(f"{start}>{cell}</td>" for cell in first), f'{start} colspan="{3 - len(first)}">{last}</td>']
+        return f'<tr style="background:none">{"".join(cells)}</tr>'
 
-    everything = len(form.present) == len(model.states)
-    who = f"{in_symbols(form.present)}{' only' * (not everything)}" if form.present else "all states zero"
-    note = form.note.replace("See equilibria(model).", "").strip()
-    return (
-        f'<p style="margin:1em 0 0"><b>{prose(f"${latex_name(form.label)}$")}</b>, with {prose(who)}, {status}.</p>'
-        f'<table style="margin:0 0 0 1.5em;table-layout:auto">{"".join(line(*row) for row in rows)}</table>'
-        + (note and f'<p style="margin:0 0 0 2em">{escape(note)}</p>')
-    )
+    table = f'<table style="margin:0 0 0 1.5em;table-layout:auto">{"".join(map(line, rows))}</table>'
+    return table + (note and f'<p style="margin:0 0 0 2em">{escape(note)}</p>')
+
+
+def reproduction_page(r0: Any) -> Page:
+    """R0, and what it rests on. The note loses its advice on keywords, which a report's reader cannot follow."""
+    model, formula = r0.model, r0.in_states if r0.expression is None else r0.expression
+    rows = [] if formula is None else [("in symbols", _formula(model, sp.Symbol("R0"), formula), "")]
+    rows.append(("at these values", prose(f"$R_0 = {as_latex(r0.value)}$"), ""))
+    state = ", ".join(f"${latex_name(name)} = {as_latex(value)}$" for name, value in r0.state.items() if value)
+    rows.append(("disease-free state", prose(state or "all states zero"), ""))
+    for name, new in r0.new_infections.items():
+        if new != 0:
+            rows.append((prose(f"new infections in ${latex_name(name)}$"), _formula(model, new), ""))
+    return html_page(repr(r0), _lines(rows, re.sub(r";[^.;]*=[^.]*", "", r0.note)))

@@ -13,7 +13,7 @@ from .orbits import nearby, plot_phase, plot_time_series
 from .page import Page, digits_of, escape, html_page, paragraph, publish
 from .typeset import as_latex, table
 
-_SEASONAL = "The model depends on time, so it has no equilibria, and its long-run behaviour is not classified."
+_SEASONAL = "The model depends on time, so its equilibria are not sought and its long-run behaviour is not classified."
 
 
 @dataclass(frozen=True, repr=False, eq=False)

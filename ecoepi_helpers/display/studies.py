@@ -16,12 +16,12 @@ from . import thresholds
 from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
 from .figure import panels, picture
 from .flow import plot_flow
-from .forms import forms_page
+from .forms import block, definitions, forms_page, reproduction_page, written
 from .page import Page, digits_of, escape, folded, html_page, paragraph, prose, publish
 from .scenarios import scenario
-from .typeset import aligned, as_latex, equations, parameter_table
+from .typeset import as_latex, parameter_table
 
-ORBIT_VALUES = 400
+ORBIT_VALUES, CHAOS_VALUES = 400, 48
 DOUBLINGS = 1  # each further one costs as much again, and the orbit diagram shows the rest of a cascade
 _SIGNED = (
     "The states may take either sign, so negative equilibria count. If they are populations, say so in the model: "
@@ -101,11 +101,17 @@ class Study:
                 "The model names no infected class, so it has no R0. To name some, write 'infected: I' in typed "
                 """equations, or 'infected = ["I"]' in a TOML file."""
             )
-        return algebra.reproduction_number(self.model, seconds=5)
+        found = algebra.reproduction_number(self.model, seconds=5)
+        if not found.value and not any(found.state.values()):
+            raise ModelError(
+                "The disease-free equilibrium has no hosts in it, so R0 says nothing here. That is so where the "
+                "hosts die out, and where an outside source keeps infecting them."
+            )
+        return found
 
     def _autonomous(self, what: str) -> None:
         if not self.model.autonomous:
-            raise ModelError(f"The model depends on time, and only an autonomous one has {what}.")
+            raise ModelError(f"The model depends on time, and {what} needs an autonomous one.")
 
     def _if_any(self, name: str) -> Any:
         """One of the results above, or None where its own step says why there is none."""
@@ -122,7 +128,7 @@ class Study:
     @_step("The model")
     def equations(self) -> Iterator[Any]:
         """The equations, the parameters and the flow diagram."""
-        yield equations(_definitions(self.model))
+        yield Page(repr(self.model), {"text/latex": rf"$\displaystyle {definitions(self.model)}$"})
         yield parameter_table(self.model)
         if not self.model.nonnegative:
             yield paragraph(_SIGNED)
@@ -148,41 +154,55 @@ class Study:
     @_step("Equilibria in symbols")
     def equilibria(self) -> Iterator[Any]:
         """Each equilibrium in closed form, with its conditions of existence and stability and their margins."""
-        self._autonomous("equilibria")
+        self._autonomous("finding equilibria")
         yield forms_page(self.forms, algebra.equilibria(self.model))
 
     @_step("The reproduction number")
     def reproduction_number(self) -> Iterator[Any]:
         """R0 by the next-generation matrix."""
-        self._autonomous("a next-generation matrix")
-        yield self.r0
+        self._autonomous("the next-generation matrix")
+        yield reproduction_page(self.r0)
 
     @_step("Bifurcations")
     def bifurcations(self) -> Iterator[Any]:
         """Equilibria and cycles in the chosen parameter, and an orbit diagram where they are not the whole story."""
         name, (low, high) = self._range()
-        logx = low > 0 and high > 50 * low
-        intricate = not self.model.autonomous
-        if intricate:
+        logx = _is_wide(low, high)
+        if not self.model.autonomous:
             yield paragraph("The model depends on time, so it has no branches to follow. Simulation takes their place.")
         else:
             sheet = panels(len(self.states), height=3.8, width=9 if self.states[1:] else 7.2)
             for state, ax in zip(self.states, sheet, strict=True):
                 plot_bifurcation(self.diagram, state=state, logx=logx, ax=ax)
+            cropped = " Unstable equilibria far from the rest are out of view." * max(map(_crop, sheet))
             yield picture(sheet)
             cycles = " A cycle is drawn by its highest and lowest values." * bool(self.diagram.branches)
-            yield paragraph(f"Solid lines are stable and dashed ones are not.{cycles}")
+            yield paragraph(f"Solid lines are stable and dashed ones are not.{cycles}{cropped}")
             yield thresholds.points_table(self.diagram)
             yield from map(paragraph, self.diagram.notes)
-            intricate = bool(self.diagram.of("period_doubling", "torus")) or self.scenario.attractor.kind == "chaos"
-        if intricate:
-            values = (np.geomspace if logx else np.linspace)(low, high, ORBIT_VALUES)
-            found = dynamics.orbit_diagram(self.model, name, values, self.states[-1], lyapunov=True)
+        if not self.model.autonomous or self._intricate:
+            found = dynamics.orbit_diagram(self.model, name, self._values(ORBIT_VALUES), self.states[-1], lyapunov=True)
             yield picture(plot_orbit_diagram(found, logx=logx))
             yield paragraph(
-                "The peaks that a long simulation from the model's start keeps to, at each value. One line is a simple "
-                "cycle or an equilibrium, two a doubled cycle, and a band with a positive exponent beneath it is chaos."
+                "These are the peaks of a long simulation from the model's start, at each value. Lines are equilibria "
+                "or cycles, and a band with a positive exponent beneath it is chaos."
             )
+
+    @property
+    def _intricate(self) -> bool:
+        return bool(self.diagram.of("period_doubling", "torus")) or self.scenario.attractor.kind == "chaos"
+
+    def _values(self, count: int) -> np.ndarray:
+        ends = self._range()[1]
+        return (np.geomspace if _is_wide(*ends) else np.linspace)(*ends, count)
+
+    def _chaos(self) -> str:
+        values = self._values(CHAOS_VALUES)
+        chaotic = values[dynamics.regime_map(self.model, {self._range()[0]: values})["kind"].to_numpy() == "chaos"]
+        told = f"Simulation finds chaos at {len(chaotic) or 'none'} of {len(values)} values across the range"
+        return told + (
+            f", between {digits_of(chaotic[0], 3)} and {digits_of(chaotic[-1], 3)}." if chaotic[1:].size else "."
+        )
 
     @_step("In brief")
     def summary(self) -> Iterator[Any]:
@@ -196,6 +216,11 @@ class Study:
         }
         told = self.scenario.sentence
         yield html_page(told, f'<p style="font-size:1.2em"><b>{escape(told)}</b></p>', scenario=results)
+        if spectrum and not self.model.autonomous:
+            told = {"+": "positive, a mark of chaos", "0": "zero", "-": "negative, so the orbit is not chaotic"}[
+                spectrum.signs[1]
+            ]
+            yield paragraph(f"The largest Lyapunov exponent is {told}.")
         if r0:
             fate = "can spread" if r0.value > 1 + 1e-9 else "fades" if r0.value < 1 - 1e-9 else "is on the threshold"
             yield _prose(f"$R_0 = {as_latex(r0.value, 4)}$: a rare infection {fate} at the disease-free equilibrium.")
@@ -204,18 +229,18 @@ class Study:
             span = f"${latex_name(name)}$ goes from {digits_of(low)} to {digits_of(high)}"
             yield _prose(f"As {span}, with the other values fixed:")
             yield thresholds.stable_table(diagram)
-            if diagram.of("period_doubling", "torus"):
-                yield paragraph("Longer cycles, tori and chaos are not listed. The orbit diagram shows them.")
+            if self._intricate:
+                yield paragraph(f"Narrow stretches and later doublings are left out. {self._chaos()}")
 
     def latex(self) -> str:
         """The equations, the Jacobian, and the equilibria with their conditions, as LaTeX that needs amsmath."""
         model, jacobian = self.model, algebra.jacobian(self.model)
         entries = {f"J_{{{i + 1},{j + 1}}}": entry for (i, j), entry in sorted(jacobian.todok().items())}
-        blocks = {"The model": aligned(_definitions(model))}
+        blocks = {"The model": definitions(model)}
         if len(model.states) <= 10 and sp.count_ops(jacobian) <= 40:
-            blocks["The Jacobian"] = f"J = {latex(jacobian)}"
+            blocks["The Jacobian"] = f"J = {written(model, jacobian)}"
         else:
-            blocks["The entries of the Jacobian that are not zero"] = aligned(entries)
+            blocks["The entries of the Jacobian that are not zero"] = block(model, entries)
         if model.autonomous:
             blocks |= {f"Equilibrium {form.label}": latex(form) for form in self.forms}
             if r0 := self._if_any("r0"):
@@ -247,13 +272,22 @@ class Study:
             publish(step)
 
 
+def _crop(ax: Any) -> bool:
+    """Keep a remote unstable equilibrium from flattening everything else. Returns whether one did."""
+    lines = [line for line in ax.lines if line.get_label() in ("stable equilibrium", "stable cycle", "unstable cycle")]
+    heights = np.concatenate([[0], *(line.get_ydata() for line in lines)])
+    bottom, top = np.nanmin(heights), np.nanmax(heights)
+    if remote := bool(0 < 20 * (top - bottom) < np.ptp(ax.get_ylim())):
+        ax.set_ylim(bottom - 0.05 * (top - bottom), top + 0.15 * (top - bottom))
+    return remote
+
+
+def _is_wide(low: float, high: float) -> bool:
+    return low > 0 and high > 50 * low
+
+
 def _prose(text: str) -> Page:
     return html_page(text, f"<p>{prose(text)}</p>")
-
-
-def _definitions(model: Model) -> dict[str, sp.Expr]:
-    rates = {rf"\frac{{d{latex_name(state)}}}{{dt}}": model.written[state] for state in model.states}
-    return rates | {name: model.written[name] for name in model.terms}
 
 
 def _varied(model: Model, vary: Any) -> tuple[str, tuple[float, float]] | None:

@@ -1,5 +1,6 @@
 """A bifurcation diagram in words: what is stable where, and the points at which that changes."""
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ from ..continuation.results import spare
 from ..model import latex_name
 from .diagrams import runs_of
 from .forms import in_symbols
-from .page import Page, digits_of, folded, html_page, prose
+from .page import Page, digits_of, folded, html_page, paragraph, prose
 from .style import POINTS
 from .typeset import grid_html
 
@@ -42,7 +43,8 @@ def _stretches(cycles: Any) -> Iterator[tuple[float, float, str, tuple[str, ...]
 
 
 def _table(head: list[str], rows: list[list[str]], right: int) -> Page:
-    """Cells of prose. The first ``right`` columns are numbers."""
+    """Cells of prose, in as many columns as have a heading. The first ``right`` are numbers."""
+    rows = [row[: len(head)] for row in rows]
     markup = grid_html([*map(prose, head)], ([*map(prose, row)] for row in rows), [True] * right)
     return html_page("\n".join(" | ".join(row) for row in (head, *rows)), markup)
 
@@ -56,13 +58,24 @@ def stable_table(cycles: Any) -> Page:
         return digits_of(value, 5) if located else f"about {digits_of(value, 2)}"
 
     symbol, shown = latex_name(cycles.parameter), 3 + cycles.model.nonnegative
-    rows = [[end(a), end(b), what, in_symbols(who) or "none"][:shown] for a, b, what, who in sorted(_stretches(cycles))]
+    stretches = sorted(_stretches(cycles))
+    rows = [[end(a), end(b), what, in_symbols(who) or "none"] for a, b, what, who in stretches]
     if not rows:
-        return html_page(told := "No stable equilibrium or cycle was found in this range.", f"<p>{told}</p>")
-    return _table([f"${symbol}$ from", "to", "what is stable", "present"][:shown], rows, 2)
+        return paragraph("No stable equilibrium or cycle was found in this range.")
+    page = _table([f"${symbol}$ from", "to", "what is stable", "present"][:shown], rows, 2)
+    if not any(one[1] - other[0] > 1e-4 * abs(one[1]) for one, other in itertools.pairwise(stretches)):
+        return page
+    note = paragraph("Where two stretches overlap, the start decides between them.")
+    return html_page(f"{page.text}\n{note.text}", page.forms["text/html"] + note.forms["text/html"])
 
 
-def _meaning(point: Any) -> str:
+def _meaning(point: Any, cycles: Any) -> str:
+    if point.kind.endswith("branch_point") and cycles.model.nonnegative:
+        for branch in (cycles if point.period else cycles.equilibria).branches:
+            ends = branch[cycles.parameter][[0, -1]]
+            if set(branch.present) > set(point.present) and np.isclose(ends, point.value, rtol=1e-4, atol=0).any():
+                invaders = in_symbols(name for name in branch.present if name not in point.present)
+                return f"the threshold for {invaders} to invade {'a cycle' if point.period else 'an equilibrium'}"
     if point.kind == "hopf":
         known = point.l1 is not None and abs(point.l1) > 0
         kind = ("supercritical: " if point.l1 < 0 else "subcritical: ") if known else ""
@@ -82,11 +95,11 @@ def points_table(cycles: Any) -> Page:
     """Each special point, with its label in the diagram and what happens there."""
     shown = 3 + cycles.model.nonnegative
     rows = [
-        [digits_of(p.value), "{1} ({0})".format(*POINTS[p.kind]), _meaning(p), in_symbols(p.present) or "none"][:shown]
+        [digits_of(p.value), "{1} ({0})".format(*POINTS[p.kind]), _meaning(p, cycles), in_symbols(p.present) or "none"]
         for p in special_points(cycles)
     ]
     if not rows:
-        return html_page(told := "No bifurcation was found in this range.", f"<p>{told}</p>")
+        return paragraph("No bifurcation was found in this range.")
     page = _table([f"${latex_name(cycles.parameter)}$", "point", "what happens", "present"][:shown], rows, 1)
     if len(rows) <= MAX_OPEN:
         return page

@@ -1,0 +1,45 @@
+"""The notebook for one's own model, with its example and with other equations typed over it."""
+
+import pytest
+
+import regression
+from ecoepi_helpers.cli.execute import execute, read_notebook
+
+# Populations, although S would fall at S = 0 if I were above K. From this start I sinks to 1e-120 and comes back.
+YANG = """
+S' = r*(S + I)*(1 - (S + I)/K) - 9.1*S*P - beta*S*I
+I' = beta*S*I - I*P - 0.001*I
+P' = 0.2*(9.1*S + I)*P - 0.1*P
+r = 2, K = 1000, beta = 5
+S(0) = 100, I(0) = 10, P(0) = 1
+"""
+
+
+def test_the_example_has_the_thresholds_that_algebra_gives(run_notebook):
+    scenario = run_notebook("own").scenario
+    assert scenario["reproduction_number"] == pytest.approx(3)
+    assert scenario["attractor"]["means"] == pytest.approx({"S": 2, "I": 2 / 3, "P": 5 / 6})
+    assert [point["kind"] for point in scenario["bifurcations"]] == ["branch_point", "branch_point", "hopf"]
+    disease, predator, K = (point["value"] for point in scenario["bifurcations"])
+    assert (disease, predator) == pytest.approx((1, 1.5))
+    g = K / 3 - 0.5  # beta*S - mu at coexistence; Routh-Hurwitz gives A1*A2 = A3
+    assert (2 / 3 - 0.4 * g) * (K / 9 + (0.12 - 0.8 / 3) * g) == pytest.approx(0.08 * g)
+
+
+def test_the_drafts_slip_is_found(run_notebook):
+    verdicts = {row["where"]: row["verdict"] for row in run_notebook("own").ledger["rows"]}
+    assert [where for where, verdict in verdicts.items() if verdict == "differs"] == ["(3)", "Theorem 1"]
+
+
+@pytest.mark.seconds(20)
+def test_other_equations_run_to_the_end_as_populations_and_leave_no_file(tmp_path):
+    notebook = read_notebook(regression.path_of("own"))
+    (cell,) = [cell for cell in notebook.cells if cell.source.startswith("equations = ")]
+    cell.source = f"equations = {YANG!r}"
+    run = execute(notebook, {"vary": "beta", "low": 4.5, "high": 6, "values": {"β": 5.5, "P_0": 2}}, tmp_path)
+    assert (run.scenario["parameters"]["beta"], run.scenario["initial"]["P"]) == (5.5, 2)
+    assert run.scenario["attractor"]["survivors"] == ["S", "I", "P"]
+    assert min(point[state] for point in run.scenario["equilibria"] for state in "SIP") == 0
+    assert [point["value"] for point in run.scenario["bifurcations"]] == pytest.approx([5.8331712])
+    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("own")) == []
+    assert not list(tmp_path.iterdir())
