@@ -110,7 +110,7 @@ def eigenvalues(ax: Any, solved: Solved, settings: Settings) -> Any:
     chosen = with_eigenvalues(solved.scenario, settings)
     if not any(len(item.eigenvalues) for item in chosen.values()):
         raise ModelError("The rates have no Jacobian there." if chosen else "There is no equilibrium.")
-    return plot_eigenvalues({f"equilibrium {i}, {item.kind}": item for i, item in chosen.items()}, ax=ax)
+    return plot_eigenvalues({f"eigenvalues of equilibrium {i}": item for i, item in chosen.items()}, ax=ax)
 
 
 QUICK: dict[str, Callable[[Any, Solved, Settings], Any]] = {
@@ -149,7 +149,9 @@ def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> She
     for name, ax in zip(names, made, strict=True):
         try:
             if name in QUICK:
-                QUICK[name](ax, solved, settings)
+                drawn = QUICK[name](ax, solved, settings)
+                if drawn.name == "3d" and len(names) == 3:  # the layout leaves its labels no room
+                    drawn.set_box_aspect(None, zoom=0.76)
             elif found:
                 marker(bifurcations(ax, found), solved.scenario.model.parameters[found.sweep.parameter])
         except ModelError as error:
