@@ -68,7 +68,7 @@ def in_browser():
             page.evaluate(STOPWATCH)
             page.mouse.click(*place)
             laps.append(page.evaluate("window.lap"))
-            page.wait_for_timeout(400)  # the handle glides, and takes no click meanwhile
+            page.wait_for_timeout(400)  # a slider takes no click for 300 ms after one
     return {"explorer, in JupyterLab": laps}
 
 

@@ -163,8 +163,9 @@ class View:
             """() => {
                 const root = document.querySelector('.ecoepi-explorer')
                 const words = root.querySelector('.ecoepi-command code').textContent
-                const boxes = [...root.querySelectorAll('.ecoepi-control input')]
-                return !root.matches('.ecoepi-busy') && boxes.every(box => words.includes(` ${box.value} `))
+                const boxes = [...root.querySelectorAll('.ecoepi-control')].map(row => [
+                    row.querySelector('.widget-text label').textContent, row.querySelector('input').value])
+                return boxes.every(([name, x]) => ['', '_0'].some(end => words.includes(` ${name}${end} ${x} `)))
             }"""
         )
 

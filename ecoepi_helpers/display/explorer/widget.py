@@ -33,7 +33,7 @@ class Explorer(Exploration, w.VBox):
         self._slow = Lane(self._show_diagram, rest=0.4, after=self._quick)
         self._asked: Sweep | None = None
         self._drawn: Bifurcations | None = None
-        self._dragged = ""
+        self._dragged, self._outcomes = "", 0
         self.verdict, self.message = styled(w.HTML(), "verdict"), styled(w.HTML(), "message")
         self.tables, self.report = styled(w.HTML(), "tables"), styled(w.HTML(), "command")
         self.controls = {name: Control(model, name, functools.partial(self._moved, name)) for name in self.ranges}
@@ -144,7 +144,7 @@ class Explorer(Exploration, w.VBox):
             for name, card in self.cards.items():
                 flag(card, "off", name not in self.settings.shown)
             self._ask_for_diagram()
-            flag(self, "busy", True)
+            self._fade_if_slow()
             known, t_end = self._solved, self.settings.t_end
             same = (known.scenario.model, known.t_end) == (model, t_end)
             self._quick.start(lambda: [known if same else solve(model, self.conditions, t_end)])
@@ -187,9 +187,21 @@ class Explorer(Exploration, w.VBox):
                 self.tables.value = markup.equilibria(found) + markup.conditions(found)
             if self._drawn and self._drawn.sweep == self._asked:
                 self.cards["bifurcations"].show(functools.partial(self._slow_view, self._drawn))
-            hint = "" if self.notebook else " Save the model (TOML) first, and run it in that folder."
-            self.report.value = markup.command(self.command, f"This command makes a report of these values.{hint}")
-            flag(self, "busy", self._quick.waiting)
+            self._outcomes += 1
+            flag(self, "busy", False)
+            if self._quick.waiting:
+                self._fade_if_slow()
+            else:
+                hint = "" if self.notebook else " Save the model (TOML) first, and run it in that folder."
+                self.report.value = markup.command(self.command, f"This command makes a report of these values.{hint}")
+
+    def _fade_if_slow(self) -> None:
+        """Fade the results if half a second brings no newer ones."""
+        if loop := self._quick.loop:
+            seen = self._outcomes
+            loop.call_soon_threadsafe(
+                loop.call_later, 0.5, lambda: flag(self, "busy", True) if seen == self._outcomes else None
+            )
 
     def _quick_view(self, name: str, solved: Solved) -> tuple[bytes, str]:
         tile, settings = self.cards[name].tile, self.settings
