@@ -70,7 +70,7 @@ def in_symbols(names: Any) -> str:
 def forms_page(forms: Any, found: Any) -> Page:
     """``closed_forms`` for reading. ``found`` are the equilibria of the same model in numbers."""
     model, frame = forms.model, forms.to_frame()
-    blocks, lines, absent = [], [], []
+    blocks, lines, absent = list[str](), list[str](), list[str]()
     for form, exists, stable in zip(forms, frame["exists"], frame["stable"], strict=True):
         status = _status(form, bool(exists), stable, found)
         rows = [*_rows(model, form, bool(exists), found)]
@@ -78,7 +78,8 @@ def forms_page(forms: Any, found: Any) -> Page:
         who = f"{in_symbols(form.present)}{' only' * (not everything)}" if form.present else "all states zero"
         head = f'<p style="margin:1em 0 0"><b>Equilibrium {form.label}</b>, with {prose(who)}. {status}</p>'
         body = _lines(rows, form.note.replace("See equilibria(model).", "").strip())
-        if (len(forms) > MAX_OPEN and not stable) or (len(rows) > MAX_OPEN and not exists):
+        attracts = exists and any(point.stable for point in found.on(*form.present))
+        if (len(forms) > MAX_OPEN and not attracts) or (len(rows) > MAX_OPEN and not exists):
             body = folded("Its formulas and conditions", body)
         (blocks if exists or len(forms) <= MAX_OPEN else absent).append(head + body)
         lines += [repr(form), f"    {status}"]

@@ -61,7 +61,7 @@ def stable_table(cycles: Any) -> Page:
     stretches = sorted(_stretches(cycles))
     rows = [[end(a), end(b), what, in_symbols(who) or "none"] for a, b, what, who in stretches]
     if not rows:
-        return paragraph("No stable equilibrium or cycle was found in this range.")
+        return paragraph("No stable equilibrium or cycle was found. Neutral ones, as on a line of them, do not count.")
     page = _table([f"${symbol}$ from", "to", "what is stable", "present"][:shown], rows, 2)
     if not any(one[1] - other[0] > 1e-4 * abs(one[1]) for one, other in itertools.pairwise(stretches)):
         return page

@@ -90,3 +90,9 @@ def test_a_seasonal_study_says_what_does_not_apply_and_goes_on():
 def test_a_bad_range_is_refused_before_anything_runs(vary, message):
     with pytest.raises(eh.ModelError, match=message):
         eh.study(systems.rosenzweig_macarthur(), vary)
+
+
+def test_of_many_equilibria_only_the_stable_one_is_shown_in_full(monkeypatch):
+    monkeypatch.setattr(forms, "MAX_OPEN", 2)
+    (page,) = eh.study(systems.rosenzweig_macarthur()).equilibria().parts
+    assert ["<details>" in block for block in page.forms["text/html"].split("<b>")[1:]] == [True, True, False]
