@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..model import Model, ModelError, TooSlow, derivative, time_limit
+from ..model import Model, ModelError, TooSlow, derivative, takes_model, time_limit
 from .balance import terms_of
 from .short import factored, size, tidy
 from .symbolic import located, put, read, without
@@ -23,6 +23,7 @@ def _short_sum(products: list[sp.Expr], states: Sequence[sp.Symbol]) -> sp.Expr:
     return min(forms, key=size)
 
 
+@takes_model
 def lyapunov_derivative(model: Model, function: Any, at: Any = None) -> sp.Expr:
     """The derivative of ``function`` along the model's orbits, in a short form.
 
@@ -40,6 +41,7 @@ def lyapunov_derivative(model: Model, function: Any, at: Any = None) -> sp.Expr:
     return _short_sum(products, states)
 
 
+@takes_model
 def dulac(model: Model, multiplier: Any = None, on: Sequence[Any] | None = None) -> sp.Expr:
     """The divergence of ``multiplier`` times the rates, in the plane of the two states ``on``, the others being zero.
 

@@ -78,6 +78,16 @@ class Balance:
         self._function = compile_function((*field.states, *field.parameters), outputs, field.populations)
         self.switches = any(rate.has(*SWITCHES) for rate in field.equations)
 
+    @functools.cached_property
+    def partners(self) -> list[int] | None:
+        """If the model is of Lotka-Volterra form, the other state in each term, or ``n`` for none."""
+        states = self.field.states
+        place = {state: j for j, state in enumerate([*states, sp.S.One])}
+        rest = [
+            t.as_independent(*states, as_Add=False)[1] / states[i] for t, i in zip(self.terms, self.row, strict=True)
+        ]
+        return [place[other] for other in rest] if all(other in place for other in rest) else None
+
     def parts(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """At each row of ``x``: the rates, the terms, and the derivative of each term by each state in it."""
         values, split = self._function(x, p), self.n + len(self.terms)

@@ -10,7 +10,7 @@ import pandas as pd
 import sympy as sp
 
 from ..engine import field
-from ..model import Frozen, Model, TooSlow, number, time_limit
+from ..model import Frozen, Model, TooSlow, number, takes_model, time_limit
 from .balance import faces
 from .conditions import Condition, check
 from .elimination import NoClosedForm, Solution, solve_face
@@ -115,6 +115,7 @@ class ClosedForms(Typeset, ByFace[ClosedForm]):
             yield from (("    " if say is str else r"\quad ") + say(line) for line in textwrap.wrap(item.note, 100))
 
 
+@takes_model
 def closed_forms(model: Model, *, seconds: float = 20) -> ClosedForms:
     """Every equilibrium in symbols, face by face, with its existence and stability conditions.
 

@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from ..engine import Field, compile_function, field
-from ..model import Frozen, Model, ModelError, latex
+from ..model import Frozen, Model, ModelError, latex, takes_model
 from .equilibrium import Equilibria, equilibria
 from .shown import Listing, Table, digits, point, words
 from .symbolic import read
@@ -88,6 +88,7 @@ class Checks(Table, Listing[Verdict]):
             )
 
 
+@takes_model
 def check(model: Model, conditions: Any, found: Equilibria | None = None) -> Checks:
     """Whether each condition holds at the model's values, and its margin.
 

@@ -1,13 +1,13 @@
 """``equilibria``: every equilibrium of a model at its parameter values, with its stability."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ..engine import field
-from ..model import Frozen, Model
+from ..model import Frozen, Model, Sealed, takes_model
 from . import stability
 from .balance import balance, face_limit, faces
 from .lines import separate, touches
@@ -18,7 +18,7 @@ MAX_SHOWN = 5  # eigenvalues in a row of the table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibrium:
+class Equilibrium(Sealed):
     """One equilibrium.
 
     Attributes:
@@ -40,6 +40,10 @@ class Equilibrium:
         """The names of the states that are not zero."""
         return tuple(name for name, value in self.state.items() if value)
 
+    def to_frame(self) -> pd.DataFrame:
+        """One row: the states, then ``stable``, ``kind``, ``eigenvalues`` and ``note``."""
+        return _frame(tuple(self.state), [self])
+
     def __repr__(self) -> str:
         return f"{self.kind} at {point(self.state)}" + (f". {self.note}" if self.note else "")
 
@@ -55,9 +59,7 @@ class Equilibria(Table, ByFace[Equilibrium]):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each: its states, then ``stable``, ``kind``, ``eigenvalues`` and ``note``."""
-        more = ["stable", "kind", "eigenvalues", "note"]
-        rows = [[*e.state.values(), e.stable, e.kind, tuple(e.eigenvalues.tolist()), e.note] for e in self]
-        return pd.DataFrame(rows, columns=[*self.model.states, *(c + "_" * (c in self.model.states) for c in more)])
+        return _frame(self.model.states, self.items)
 
     def _rows(self) -> Iterator[list[str]]:
         noted = any(item.note for item in self)
@@ -68,6 +70,7 @@ class Equilibria(Table, ByFace[Equilibrium]):
             yield [*map(digits, item.state.values()), item.kind, values, *[item.note] * noted]
 
 
+@takes_model
 def equilibria(model: Model) -> Equilibria:
     """Every non-negative equilibrium (every real one if ``nonnegative=False``), fewest states present first.
 
@@ -93,6 +96,12 @@ def equilibria(model: Model) -> Equilibria:
             f"(it stops past {MAX_ROOTS} on one face)."
         )
     return Equilibria(model, tuple(items), all_faces and ended, " ".join(notes))
+
+
+def _frame(states: tuple[str, ...], items: Iterable[Equilibrium]) -> pd.DataFrame:
+    more = ["stable", "kind", "eigenvalues", "note"]
+    rows = [[*e.state.values(), e.stable, e.kind, tuple(e.eigenvalues.tolist()), e.note] for e in items]
+    return pd.DataFrame(rows, columns=[*states, *(c + "_" * (c in states) for c in more)])
 
 
 def _rounded(value: float) -> float:

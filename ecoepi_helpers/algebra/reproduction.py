@@ -1,7 +1,7 @@
 """``reproduction_number``: R0 by the next-generation matrix."""
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
-from ..model import Frozen, Model, ModelError, TooSlow, derivatives, number, time_limit
+from ..model import Frozen, Model, ModelError, TooSlow, derivatives, number, takes_model, time_limit
 from .disease_free import disease_free, in_symbols
 from .linear import blocks, coefficients
 from .short import factored, tidy
@@ -61,6 +61,7 @@ class ReproductionNumber(Typeset):
                 yield say("new infections in ") + write(self.model.symbols[name]) + say(": ") + write(new)
 
 
+@takes_model
 def reproduction_number(
     model: Model,
     infected: Sequence[Any] | None = None,
@@ -82,7 +83,9 @@ def reproduction_number(
     model.require_autonomous("The reproduction number")
     if new_infections is not None and not hasattr(new_infections, "items"):
         raise ModelError('Give new_infections as a dictionary from classes to rates, such as {"I": "beta*S*I"}.')
-    names = [infected] if isinstance(infected, str | sp.Symbol) else infected or model.infected or new_infections or ()
+    if isinstance(infected, str) or not isinstance(infected, Iterable):
+        infected = [] if infected is None else [infected]
+    names = [*infected] or model.infected or new_infections or ()
     if not (classes := tuple(dict.fromkeys(map(model.state, names)))):
         raise ModelError(f"Name the infected classes with infected=[...]. The states are {', '.join(model.states)}.")
     model, state, given, notes = disease_free(model, classes, at)
@@ -174,6 +177,7 @@ def _inferred(model: Model, name: str, classes: tuple[str, ...], numbers: Values
         if other != name
         for term in sp.Add.make_args(model.equations[other])
         for piece in pieces(term)
+        if not piece.has(*healthy)  # a virus that is used up in infecting a cell makes a new infection
     }
     new = []
     for term in sp.Add.make_args(model.equations[name]):

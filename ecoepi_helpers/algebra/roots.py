@@ -13,6 +13,7 @@ SMALLEST, LARGEST = 1e-60, 1e60
 MAX_ROOTS = 500  # on one face
 MAX_WORK = 2_000_000  # starts in one round, times the entries of the Jacobian
 ROUNDS = 6
+MANY_FACES = 64  # past this it pays to look for a Lotka-Volterra form
 STARTS = 20  # on each face in the first round, and ten more for each state present
 
 
@@ -59,6 +60,9 @@ class Search:
         isolated = flat = self.polish(np.zeros((0, self.n)))
         seeds, ended = np.zeros((int(not faces.any(axis=1).all()), self.n)), True
         faces = faces[faces.any(axis=1)]
+        if len(faces) > MANY_FACES and not self.signed and self.balance.partners:
+            solved, faces = self._linear(faces, centre)
+            seeds = np.concatenate([seeds, solved])
         before = 0
         for turn in range(ROUNDS):
             starts = self._starts(faces, centres, isolated.x, turn)
@@ -79,6 +83,18 @@ class Search:
                 return isolated, flat, ended
             faces, seeds = supports[[np.argmax(labels == label) for label in again]], seeds[:0]
         return isolated, flat, False
+
+    def _linear(self, faces: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A Lotka-Volterra model is linear on each face. The positive solutions, and the faces that are singular."""
+        table = np.zeros((self.n, self.n + 1))
+        np.add.at(
+            table, (self.balance.row, np.array(self.balance.partners)), self.balance.parts(unit[None], self.p)[1][0]
+        )
+        table = np.nan_to_num(table / np.abs(table).max(axis=1, keepdims=True))
+        matrices = np.where(faces[:, :, None] & faces[:, None], table[:, :-1], np.eye(self.n) * ~faces[:, None])
+        regular = np.linalg.cond(matrices, 1) < 1e8
+        x = np.linalg.solve(matrices[regular], (-table[:, -1] * faces[regular])[..., None])[..., 0] * unit
+        return x[((x > 0) == faces[regular]).all(axis=1)], faces[~regular]
 
     def _centre(self) -> np.ndarray:
         """The sizes of the states at which the terms of each equation are most alike, by least squares on logs."""

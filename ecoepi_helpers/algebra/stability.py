@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from .roots import Roots, Search
+from .roots import MANY_FACES, Roots, Search
 
 PROBES = 6
 
@@ -23,6 +23,8 @@ def smoothness(search: Search, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     A quantity has a limit if its distance from its value at the point shrinks as the point is approached from any side.
     """
     balance, (vectors, _) = search.balance, _directions(search.n)
+    if len(x) > MANY_FACES and balance.partners:  # polynomials
+        return np.full(len(x), True), np.full(len(x), True)
     off_face = (vectors if search.signed else np.exp(vectors))[:, None]
     around = [
         np.where(x != 0, x * (1 + relative * vectors[:, None]), absolute * off_face)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..dynamics.progress import progress
-from ..model import Frozen, Model, ModelError
+from ..model import Frozen, Model, ModelError, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin
@@ -16,6 +16,7 @@ from .equilibria import MAX_BRANCHES, spectrum, sweep
 from .events import passes
 from .results import Branch, Diagram, SpecialPoint, distinct, table
 from .steady import Steady, typical
+from .totals import with_totals_held
 from .tracer import Traced, shortfalls, trace
 
 
@@ -204,6 +205,7 @@ def _branch(traced: Traced) -> Branch:
     )
 
 
+@takes_model
 def continue_curves(model: Model, ranges: Mapping[Any, Any], *, lines: int = 3) -> Diagram:
     """The curves of folds, Hopf points and branch points of equilibria within ``{"a": (low, high), "b": (low, high)}``.
 
@@ -215,7 +217,12 @@ def continue_curves(model: Model, ranges: Mapping[Any, Any], *, lines: int = 3) 
     axes = tuple(Axis.of(model, *item) for item in ranges.items()) if isinstance(ranges, Mapping) else ()
     if len(axes) != 2 or axes[0].name == axes[1].name:
         raise ModelError('Give the ranges of two different parameters, as in {"a": (0, 1), "b": (2, 5)}.')
-    lines, notes = count(lines, "lines", 2, 100), list[str]()
+    lines = count(lines, "lines", 2, 100)
+    return with_totals_held(model, axes, lambda held: _diagram(held, axes, lines))
+
+
+def _diagram(model: Model, axes: tuple[Axis, ...], lines: int) -> Diagram:
+    notes: list[str] = []
     with np.errstate(all="ignore"):
         traced = _follow(model, axes, list(_seeds(model, axes, lines, notes)))
         traced.sort(key=lambda curve: (curve.problem.kind, curve.problem.m, list(curve.problem.live)))

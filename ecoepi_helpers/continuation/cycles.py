@@ -10,16 +10,17 @@ import numpy as np
 from ..dynamics.progress import progress
 from ..dynamics.settle import CYCLE, EQUILIBRIUM, FAILED, FOREVER, settle
 from ..engine import Orbits, field
-from ..model import Frozen, Model, ModelError, resolve
+from ..model import Frozen, Model, ModelError, resolve, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
-from .equilibria import continue_equilibria
+from .equilibria import steady_diagram
 from .events import passes
 from .outline import describe, places
 from .results import Diagram, SpecialPoint, distinct
 from .shooting import MERGES, Floquet, Shooting, by_size, product
 from .steady import typical
+from .totals import with_totals_held
 from .tracer import Traced, shortfalls, trace
 
 MAX_BRANCHES = 40
@@ -245,6 +246,7 @@ def _given(model: Model, axis: Axis, starts: Any) -> list[Model]:
     return models
 
 
+@takes_model
 def continue_cycles(
     model: Model,
     parameter: Any,
@@ -268,10 +270,14 @@ def continue_cycles(
     model.require_autonomous("continue_cycles")
     axis, doublings = Axis.of(model, parameter, bounds), count(doublings, "doublings", 0, 8)
     samples = count(samples, "samples", 2, 1000)
+    return with_totals_held(model, (axis,), lambda held: _diagram(held, axis, doublings, starts, samples, thorough))
+
+
+def _diagram(model: Model, axis: Axis, doublings: int, starts: Any, samples: int, thorough: bool) -> Diagram:
     models = (
         [model.at({axis.name: v}) for v in axis.samples(samples)] if starts is None else _given(model, axis, starts)
     )
-    steady = continue_equilibria(model, axis.name, axis.bounds, samples=samples)
+    steady = steady_diagram(model, axis, samples)
     sizes = typical(model, [list(point.state.values()) for point in steady.of("hopf")])
     with np.errstate(all="ignore"):
         runs = list(_simulate(models if len(sizes) > 1 else []))

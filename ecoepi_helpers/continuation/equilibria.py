@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..algebra import equilibria
-from ..model import Frozen, Model
+from ..model import Frozen, Model, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
 from .events import passes
 from .results import Branch, Diagram, SpecialPoint, distinct, read_only, table
 from .steady import Steady, typical
+from .totals import with_totals_held
 from .tracer import Traced, shortfalls, trace
 
 MAX_BRANCHES = 200
@@ -85,32 +86,33 @@ def sweep(model: Model, axis: Axis, values: list[float]) -> tuple[list[Traced], 
     notes: dict[str, None] = {}
     for turn in range(12):
         earlier = len(branches)
-        for value, items in zip(values, found, strict=True):
-            if not items.complete:
-                notes[items.note] = None
-            for item in items:
-                state = np.array(list(item.state.values()))
-                live = (state != 0) | (not model.nonnegative)
-                if live.tobytes() not in problems:
-                    problems[live.tobytes()] = Equilibria(model, (axis,), live, sizes)
-                    problems[live.tobytes()].smooth = item.kind != "no Jacobian"
-                problem, u = problems[live.tobytes()], np.append(state[live], value)
-                if item.kind == "non-isolated":
-                    notes[
-                        "Lines or surfaces of equilibria are left out: they are not branches. "
-                        "If a total is conserved, use it to eliminate one state."
-                    ] = None
-                elif len(branches) >= MAX_BRANCHES:
-                    notes[f"Only the first {MAX_BRANCHES} branches were followed. Narrow the range."] = None
-                elif start := begin(problem, u, problem.first_scale(u)):
-                    if not any(passes(problem, b.nodes, start) for b in branches if b.problem is problem):
-                        branches.append(trace(problem, start))
-                        problem.finish(branches[-1].nodes)
-                elif not turn:
-                    notes["Some equilibria are left out: they are degenerate, or the rates have no Jacobian there."] = (
-                        None
-                    )
-        values = _junctions(axis, branches, earlier)
+        notes |= {items.note: None for items in found if not items.complete}
+        seeds = [(value, item) for value, items in zip(values, found, strict=True) for item in items]
+        if len(seeds) > MAX_BRANCHES:  # not all may be followed, and the stable ones matter most
+            seeds.sort(key=lambda seed: not seed[1].stable)
+        for value, item in seeds:
+            state = np.array(list(item.state.values()))
+            live = (state != 0) | (not model.nonnegative)
+            if live.tobytes() not in problems:
+                problems[live.tobytes()] = Equilibria(model, (axis,), live, sizes)
+                problems[live.tobytes()].smooth = item.kind != "no Jacobian"
+            problem, u = problems[live.tobytes()], np.append(state[live], value)
+            if item.kind == "non-isolated":
+                notes[
+                    "Lines or surfaces of equilibria are left out: they are not branches. "
+                    "If a total is conserved, use it to eliminate one state."
+                ] = None
+            elif len(branches) >= MAX_BRANCHES:
+                notes[f"Only the first {MAX_BRANCHES} branches were followed, stable ones first. Narrow the range."] = (
+                    None
+                )
+            elif start := begin(problem, u, problem.first_scale(u)):
+                if not any(passes(problem, b.nodes, start) for b in branches if b.problem is problem):
+                    branches.append(trace(problem, start))
+                    problem.finish(branches[-1].nodes)
+            elif not turn:
+                notes["Some equilibria are left out: they are degenerate, or the rates have no Jacobian there."] = None
+        values = _junctions(axis, branches, earlier) if len(branches) < MAX_BRANCHES else []
         found = [equilibria(model.at({axis.name: value})) for value in values]
     return branches, list(notes)
 
@@ -142,6 +144,7 @@ def _branch(traced: Traced) -> Branch:
     return Branch("equilibrium", problem.present, traced.ends, columns, eigenvalues=read_only(values))
 
 
+@takes_model
 def continue_equilibria(model: Model, parameter: Any, bounds: Any = None, *, samples: int = 5) -> Diagram:
     """Every feasible branch of equilibria as ``parameter`` runs through ``bounds``, with its stability.
 
@@ -152,6 +155,10 @@ def continue_equilibria(model: Model, parameter: Any, bounds: Any = None, *, sam
     """
     model.require_autonomous("continue_equilibria")
     axis, samples = Axis.of(model, parameter, bounds), count(samples, "samples", 2, 1000)
+    return with_totals_held(model, (axis,), lambda held: steady_diagram(held, axis, samples))
+
+
+def steady_diagram(model: Model, axis: Axis, samples: int) -> Diagram:
     with np.errstate(all="ignore"):
         traced, notes = sweep(model, axis, axis.samples(samples))
         for branch in traced:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..model import Frozen, Model, resolve
+from ..model import Frozen, Model, Sealed, resolve
 
 KINDS = ["branch_point", "cycle_branch_point", "cusp", "bogdanov_takens", "generalised_hopf"]
 KINDS += ["fold", "hopf", "period_doubling", "cycle_fold", "torus"]
@@ -31,7 +31,7 @@ def _shown(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SpecialPoint:
+class SpecialPoint(Sealed):
     """A bifurcation.
 
     Attributes:
@@ -72,8 +72,11 @@ class SpecialPoint:
         row = {spare("kind", taken): self.kind, **self.parameters, **where}
         return row | {spare(name, taken): getattr(self, name) for name in known}
 
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame([self._row()])
+
     def __repr__(self) -> str:
-        (_, kind), *rest = _shown(pd.DataFrame([self._row()])).iloc[0].items()
+        (_, kind), *rest = _shown(self.to_frame()).iloc[0].items()
         return f"{kind} at " + "; ".join(f"{name} = {value}" for name, value in rest)
 
 
@@ -116,7 +119,7 @@ def distinct(found: Iterable[tuple[SpecialPoint, np.ndarray, np.ndarray]]) -> Po
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Branch:
+class Branch(Sealed):
     """One connected curve.
 
     Attributes:

@@ -27,11 +27,18 @@ from .style import (
 )
 
 
+def require(result: Any, part: str, source: str) -> None:
+    """Refuse to draw what is not the result of the call ``source``, which has this ``part``."""
+    if not hasattr(result, part):
+        raise ModelError(f"Give the result of {source}, not a value of type {type(result).__name__}.")
+
+
 def plot_orbit_diagram(diagram: Any, *, log: bool = False, logx: bool = False, ax: Any = None) -> Any:
     """The maxima against the parameter, over the largest Lyapunov exponent if the diagram has it.
 
     Values whose run failed are marked on the lower edge. The axes of the maxima are returned.
     """
+    require(diagram, "maxima", "orbit_diagram")
     model, state, name = diagram.model, diagram.state, diagram.parameter
     ax = lowest = axes(ax, (7.2, 3.6 if diagram.exponents is None else 4.4))
     x, y = diagram.to_frame().to_numpy().T
@@ -192,6 +199,7 @@ def plot_lyapunov(spectrum: Any, *, count: int | None = None, ax: Any = None) ->
     The legend gives the final values with their standard errors. Where the exponents differ greatly in size,
     the scale is linear around the smallest and logarithmic beyond.
     """
+    require(spectrum, "history", "lyapunov_spectrum")
     history = spectrum.history.iloc[:, :count]
     ax = axes(ax, (7.2, 3.3))
     ax.axhline(0, color=GREY, linewidth=0.6)

@@ -11,7 +11,7 @@ import sympy as sp
 from matplotlib.mathtext import MathTextParser
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 
-from ..model import Model, ModelError, latex_name
+from ..model import Model, ModelError, latex_name, takes_model
 from .figure import axes, finish
 from .style import GREY, INK, SMALL, colours, plain, shade
 
@@ -139,6 +139,7 @@ def _places(states: tuple[str, ...], links: list[tuple[str, str]]) -> dict[str, 
     return {s: np.array([SPACING * x, -2.7 * y]) for y, row in enumerate(rows) for x, s in enumerate(row)}
 
 
+@takes_model
 def plot_flow(model: Model, *, ax: Any = None) -> Any:
     """The flow diagram: a box for each state and an arrow for each term.
 

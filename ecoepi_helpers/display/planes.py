@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.patheffects import withStroke
 
 from ..model import Model, ModelError, resolve
-from .diagrams import mark_points
+from .diagrams import mark_points, require
 from .figure import axes, finish
 from .page import digits_of
 from .style import (
@@ -142,6 +142,7 @@ def plot_regime_map(data: Any, layer: Any = None, *, curves: Any = None, label: 
 
 def plot_curves(curves: Any, parameters: Sequence[str] | None = None, *, ax: Any = None) -> Any:
     """The curves and points of ``continue_curves``. ``parameters`` names the axes, to have them the other way round."""
+    require(curves, "branches", "continue_curves")
     model, names = curves.model, [curves.model.parameter(name) for name in parameters or curves.ranges]
     if sorted(names) != sorted(curves.ranges):
         raise ModelError(f"The curves lie in the plane of {listed(curves.ranges)}, not of {listed(names)}.")
@@ -160,6 +161,7 @@ def plot_curves(curves: Any, parameters: Sequence[str] | None = None, *, ax: Any
 
 def plot_basins(result: Any, *, ax: Any = None) -> Any:
     """Each start of ``basins`` in the colour of the attractor that it reaches, numbered as in the result."""
+    require(result, "shares", "basins")
     ax = axes(ax, (6.0, 4.9 if len(result.axes) > 1 else 1.8))
     legend = [
         (f"{i}: {attractor.sentence}", shade(_BASINS[i % len(_BASINS)], (0.15, -0.4, 0.65)[i // len(_BASINS) % 3]))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine import Orbits
-from ..model import Frozen, Model, number
+from ..model import Frozen, Model, number, takes_model
 from . import returns
 from .settle import CYCLE, FOREVER, KINDS, settle
 
@@ -20,7 +20,7 @@ class Attractor:
     Attributes:
         kind: ``equilibrium``, ``cycle``, ``torus``, ``chaos``, ``undecided`` or ``failed``.
         period, loops: of a cycle, in time and in turns. None for the other kinds.
-        survivors: the states that do not tend to zero.
+        survivors: the states that do not tend to zero. If undecided, those that were not dying when the run ended.
         lyapunov: the largest exponent, among the populations that the start has or gives rise to. Zero on a cycle.
         means, low, high: each state's mean and range. ``state`` is a point on the attractor.
         time_scale: the time of one turn, or the slowest relaxation time of an equilibrium.
@@ -85,6 +85,7 @@ class Attractor:
         return f"<p>{html.escape(repr(self))}</p>"
 
 
+@takes_model
 def classify(model: Model, *, effort: float = 1.0) -> Attractor:
     """The attractor that the orbit from the model's start reaches, or ``undecided`` where the evidence is short.
 
@@ -113,9 +114,18 @@ def _polish(model: Model, outcome: np.void) -> None:
         outcome["low"], outcome["high"] = orbits["low"][0], orbits["high"][0]
 
 
+def _counters(model: Model, outcome: np.void) -> list[str]:
+    """The states that feed back on nothing and end at the top of their range, such as cumulative cases."""
+    used = set().union(*(rate.free_symbols for rate in model.equations.values()))
+    rising = (outcome["state"] >= outcome["high"]) & (outcome["high"] > outcome["low"])
+    return [name for name, up in zip(model.states, rising, strict=True) if up and model.symbols[name] not in used]
+
+
 def attractor_of(model: Model, outcome: np.void, effort: float, failure: str = "") -> Attractor:
     kind = KINDS[outcome["kind"]]
     doubt = "the orbit has not settled. It may be next to a threshold, where transients are slow; try a higher effort."
+    if kind == "undecided" and (counters := _counters(model, outcome)):
+        doubt = f"{counters[0]} keeps growing and no rate depends on it, as with a running total. Leave it out."
     means, low, high, state = (
         Frozen(zip(model.states, outcome[name].tolist(), strict=True)) for name in ("mean", "low", "high", "state")
     )

@@ -19,6 +19,8 @@ class Checkpoint:
     """``checkpoint.json`` says what is being computed. Each block is its SHA-256 and then its records, as bytes."""
 
     def __init__(self, folder: str | os.PathLike[str], points: Grid, record: np.dtype, effort: float) -> None:
+        if not isinstance(folder, str | os.PathLike):
+            raise ModelError(f"checkpoint must be the path of a folder, not {folder!r:.60}.")
         self.folder, self.record = Path(folder), record
         model = description(points.model)
         held = {key: {n: v for n, v in model[key].items() if n not in points.axes} for key in ("parameters", "initial")}

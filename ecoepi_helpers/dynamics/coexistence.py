@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine import Orbits
-from ..model import Frozen, Model, number
+from ..model import Frozen, Model, Sealed, number, takes_model
 from .attractors import Attractor, attractor_of, classify
 from .exponents import read_only
 from .maps import EFFORT, settle_grid
@@ -22,7 +22,7 @@ NO_LABEL, FAILED_LABEL = -1, -2
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Basins:
+class Basins(Sealed):
     """``labels``, shaped like the grid ``axes``, indexes ``attractors``: -1 is undecided and -2 failed.
 
     ``shares`` are of all starts, largest first. Each attractor's ``model`` starts in its basin.
@@ -40,9 +40,8 @@ class Basins:
         """One row for each start, with the number and the kind of its attractor."""
         starts = pd.MultiIndex.from_product(list(self.axes.values()), names=list(self.axes)).to_frame(index=False)
         kinds = np.array([*(attractor.kind for attractor in self.attractors), "failed", "undecided"])
-        return pd.concat(
-            [starts, pd.DataFrame({"attractor": self.labels.ravel(), "kind": kinds[self.labels.ravel()]})], axis=1
-        )
+        ours = {"attractor": self.labels.ravel(), "kind": kinds[self.labels.ravel()]}
+        return starts.assign(**{name + "_" * (name in self.axes): column for name, column in ours.items()})
 
     def __repr__(self) -> str:
         lines = [
@@ -57,6 +56,7 @@ class Basins:
         return "<p>" + "<br>".join(map(html.escape, repr(self).splitlines())) + "</p>"
 
 
+@takes_model
 def basins(
     model: Model,
     starts: Any,
@@ -83,7 +83,10 @@ def basins(
         left = left[(outcomes["kind"][left] == first["kind"]) & (outcomes["alive"][left] == first["alive"]).all(axis=1)]
         same = _same(model, first, outcomes[left], size + 1e-300)
         labels[left[0]] = labels[left[same]] = len(found)
-        start = model.starting_from(dict(zip(model.states, points.orbits(left[:1])["y"][0], strict=True)))
+        # The start that stands for the basin has as many populations as any in a sample of it.
+        members = np.append(left[0], left[same][:: same.sum() // 64 + 1])
+        fullest = max(points.orbits(members)["y"], key=np.count_nonzero)
+        start = model.starting_from(dict(zip(model.states, fullest, strict=True)))
         attractor = attractor_of(start, first, effort)
         if first["kind"] == CYCLE and (exact := classify(model.starting_from(attractor.state))).kind == "cycle":
             attractor = dataclasses.replace(exact, model=start)

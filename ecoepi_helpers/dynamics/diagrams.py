@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..engine.layout import FULL
 from ..engine.orbits import RTOL
-from ..model import Frozen, Model
+from ..model import Frozen, Model, Sealed, takes_model
 from .exponents import estimate, read_only, warm_up
 from .parallel import Grid, spread
 from .returns import oscillating
@@ -20,7 +20,7 @@ from .trajectories import tolerance
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class OrbitDiagram:
+class OrbitDiagram(Sealed):
     """``maxima[i]`` are the maxima of ``state`` at ``values[i]``, in the order of time.
 
     ``exponents`` and ``errors`` are the largest Lyapunov exponents, or None if they were not asked for.
@@ -88,6 +88,7 @@ def _points(
     ]
 
 
+@takes_model
 def orbit_diagram(
     model: Model,
     parameter: Any,

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.orbits import RTOL, Orbits
-from ..model import Model, ModelError
+from ..model import Model, ModelError, Sealed, takes_model
 from .datasets import dataset
 from .parallel import Grid, spread
 from .progress import progress
@@ -46,7 +46,7 @@ def estimate(growth: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarra
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Spectrum:
+class Spectrum(Sealed):
     """``exponents`` in descending order, their standard ``errors``, and the mean ``divergence`` they should sum to."""
 
     exponents: np.ndarray
@@ -81,6 +81,7 @@ def _carry_all(orbits: Orbits) -> None:
     orbits.carry(generic_tangents(orbits, len(orbits.names)))
 
 
+@takes_model
 def lyapunov_spectrum(model: Model, t_end: float | None = None, transient: float | None = None) -> Spectrum:
     """All the Lyapunov exponents of the orbit from the model's start.
 
@@ -119,6 +120,7 @@ def _spectra(points: Grid, t_end: float, transient: float, rtol: float, block: r
     return np.take_along_axis(found, np.argsort(-found[:1]), axis=-1)
 
 
+@takes_model
 def lyapunov_spectra(
     model: Model,
     values: Any,

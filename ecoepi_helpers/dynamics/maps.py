@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..model import Model, number
+from ..model import Model, number, takes_model
 from .checkpoints import Checkpoint
 from .datasets import dataset
 from .parallel import Grid, spread
@@ -43,6 +43,7 @@ def settle_grid(
     return outcomes
 
 
+@takes_model
 def regime_map(
     model: Model,
     values: Any,

@@ -62,7 +62,8 @@ class _Settling:
         per_state = [(name, float, (n,)) for name in ("peak", "last_high", "area", "low", "high")]
         sums = [(name, float) for name in ("blocks", "growth", "duration", "rates", "squares", "loops", "steady")]
         self.memory = np.zeros(
-            len(orbits), [("index", int), ("section", int), ("extent", float, (2, n)), *per_state, *sums]
+            len(orbits),
+            [("index", int), ("section", int), ("extent", float, (2, n)), ("blunt", bool, (n,)), *per_state, *sums],
         )
         self.memory["index"], self.memory["low"], self.memory["high"] = range(len(orbits)), np.inf, -np.inf
         self.bound = 1e60 * orbits["scale"].max(axis=1)
@@ -148,6 +149,7 @@ class _Settling:
         self.nearest = np.zeros(len(orbits))
         moving = (np.where(self.fading, 0, returns.oscillating(orbits)) > returns.FLAT).any(axis=1)
         some = np.flatnonzero(self.open & moving & (self.found >= 4))
+        some = some[~self.leave_plateaus(some)] if len(some) else some
         if not len(some):
             return
         found, high, low = self.found[some], orbits["high"][some], orbits["low"][some]
@@ -171,6 +173,24 @@ class _Settling:
         levels = {"mean": turn["area"] / period[:, None], "low": turn["low"], "high": turn["high"], "state": turn["y"]}
         fields |= {name: np.where(absent, 0, values) for name, values in levels.items()} | {"lyapunov": 0 * period}
         self.decide(some[good], CYCLE, **{name: values[good] for name, values in fields.items()})
+
+    def swings(self) -> np.ndarray:
+        """How well each state would serve as the section."""
+        return np.where(self.fading | self.memory["blunt"], 0, returns.oscillating(self.orbits))
+
+    def leave_plateaus(self, some: np.ndarray) -> np.ndarray:
+        """Which orbits need another section, as their maxima are rounding noise on a plateau.
+
+        Prey rest at their carrying capacity, for instance, while the predator recovers from a crash.
+        """
+        orbits, row, section = self.orbits, np.arange(len(some)), self.memory["section"][some]
+        peaks, p = self.maxima[some, self.found[some] - 1, : self.n], orbits["p"][some]
+        slopes = orbits.field.jacobian(peaks, p)[row, section]
+        curvature = np.abs(slopes * orbits.field.rates(peaks, p)).sum(axis=1)
+        flat = curvature < 1e-5 * slopes[row, section] ** 2 * (orbits["high"] - orbits["low"])[some, section]
+        flat &= (self.swings()[some] > returns.FLAT).sum(axis=1) > 1
+        self.memory["blunt"][some[flat], section[flat]] = True
+        return flat
 
     def wander(self) -> None:
         """Chaos and tori: orbits that go on returning and never close."""
@@ -215,7 +235,7 @@ class _Settling:
         orbits, memory = self.orbits, self.memory
         spent = np.flatnonzero(self.last | (orbits["t"] >= FOREVER))
         self.decide(spent, UNDECIDED, lyapunov=(memory["growth"] / memory["duration"])[spent])
-        swing = np.where(self.fading, 0, returns.oscillating(orbits))
+        swing = self.swings()
         keep = swing[np.arange(len(orbits)), memory["section"]] > 0.3 * swing.max(axis=1)
         memory["section"], memory["last_high"] = np.where(keep, memory["section"], swing.argmax(axis=1)), orbits["high"]
         # Thousands of steps at the limit of stability, and hardly a return: stiff.

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from ..engine import Orbits
-from ..model import Model, ModelError, number
+from ..model import Model, ModelError, number, takes_model
 from .attractors import Attractor, classify
-from .settle import CHAOS, CYCLE, EQUILIBRIUM, FOREVER, settle
+from .settle import CHAOS, CYCLE, EQUILIBRIUM, FOREVER, UNDECIDED, settle
 
 
 def _round(time: float) -> float:
@@ -22,12 +22,16 @@ def time_unit(model: Model, probes: Orbits) -> float:
         return _round(float(np.median(probes["t"])) / 100)
     outcomes = settle(probes, effort=0.05)
     kind, scales = outcomes["kind"], outcomes["time_scale"]
+    # An unsettled orbit may not turn at all, or ever more slowly. A few hundred steps then stand for a turn.
+    pace = outcomes["time"] / np.maximum(outcomes["steps"], 1)
+    scales = np.where(kind == UNDECIDED, np.minimum(scales, 300 * pace), scales)
     for chosen in ((kind >= CYCLE) & (kind <= CHAOS), kind == EQUILIBRIUM, kind >= 0):
         if chosen.any():
             break
     return _round(float(np.median(scales[chosen])))
 
 
+@takes_model
 def default_time(model: Model, attractor: Attractor | None = None) -> float:
     """A ``t_end`` worth plotting: the model's own, else 30 turns of an oscillation, else the time to come to rest."""
     if model.t_end:

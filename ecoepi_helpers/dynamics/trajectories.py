@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.orbits import MAX_STEPS, Orbits
-from ..model import Frozen, Model, ModelError, grid, number
+from ..model import Frozen, Model, ModelError, grid, number, takes_model
 from .attractors import Attractor, classify
 from .progress import progress
 from .times import default_time, window
@@ -18,6 +18,7 @@ def tolerance(rtol: Any) -> float:
     return rtol
 
 
+@takes_model
 def simulate(
     model: Model,
     t_end: float | None = None,
@@ -64,6 +65,7 @@ def _solve(model: Model, times: np.ndarray, rtol: float, max_steps: float) -> tu
     return samples, orbits
 
 
+@takes_model
 def settled(model: Model, attractor: Attractor | None = None, *, turns: float = 150) -> pd.DataFrame:
     """The orbit on its attractor, like ``simulate``: one period of a cycle, or ``turns`` turns of anything else."""
     attractor = attractor or classify(model)

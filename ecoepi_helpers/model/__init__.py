@@ -1,16 +1,17 @@
 """The model, the reader of its equations, and its file formats."""
 
 from .calculus import derivative, derivatives
-from .core import Model
+from .core import Model, takes_model
 from .formats import load_model, model_file
 from .names import latex, latex_name, resolve
 from .patience import TooSlow, time_limit
-from .values import Frozen, ModelError, grid, interval, number
+from .values import Frozen, ModelError, Sealed, grid, interval, number
 
 __all__ = [
     "Frozen",
     "Model",
     "ModelError",
+    "Sealed",
     "TooSlow",
     "derivative",
     "derivatives",
@@ -22,5 +23,6 @@ __all__ = [
     "model_file",
     "number",
     "resolve",
+    "takes_model",
     "time_limit",
 ]

@@ -1,8 +1,9 @@
 """``Model``: a system of ordinary differential equations with its parameter values and its start."""
 
+import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NoReturn
+from typing import Any, NoReturn, ParamSpec, TypeVar
 
 import sympy as sp
 
@@ -15,6 +16,8 @@ from .values import Frozen, ModelError, interval, number
 
 MAX_STATES = 200
 MAX_NAMES = 2000
+P = ParamSpec("P")
+R = TypeVar("R")
 
 
 class Model:
@@ -216,6 +219,21 @@ class Model:
     def _repr_latex_(self) -> str:
         rows = [rf"\frac{{d{names.latex_name(s)}}}{{dt}} &= {names.latex(rate)}" for s, rate in self.equations.items()]
         return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
+
+
+def takes_model(analysis: Callable[P, R]) -> Callable[P, R]:
+    """Make ``analysis`` refuse a first argument that is no ``Model``, such as a file name or a dictionary."""
+
+    @functools.wraps(analysis)
+    def checked(*args: P.args, **kwargs: P.kwargs) -> R:
+        if not isinstance(given := args[0] if args else kwargs.get("model"), Model):
+            raise ModelError(
+                f"{analysis.__name__} takes a model first, not a value of type {type(given).__name__}. "
+                "Make one with Model(...) or load_model(path)."
+            )
+        return analysis(*args, **kwargs)
+
+    return checked
 
 
 def _mapping(given: Any, what: str) -> Mapping[Any, Any]:

@@ -24,12 +24,23 @@ class Frozen(dict[str, V]):
         return Frozen, (dict(self),)
 
 
+class Sealed:
+    """A result whose arrays are still read-only after pickling or copying, which NumPy alone does not see to."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        for value in state.values():
+            for item in value.values() if isinstance(value, dict) else value if type(value) is tuple else [value]:
+                if isinstance(item, np.ndarray):
+                    item.flags.writeable = False
+
+
 def number(value: Any, what: str, *, positive: bool = False) -> float:
     """``value`` as a finite float. ``what`` names it in the error. Text such as ``"1e-3"`` counts as a number."""
     if value is None:
         raise ModelError(f"{what} has no value. Give it a number.")
     try:
-        if isinstance(value, bool | np.bool_ | complex):
+        if isinstance(value, bool | np.bool_ | complex | np.complexfloating):
             raise TypeError
         result = float(value.replace("−", "-") if isinstance(value, str) else value)
     except (TypeError, ValueError):
@@ -58,6 +69,8 @@ def interval(bounds: Any, name: str) -> tuple[float, float]:
 def grid(values: Any, name: str) -> np.ndarray:
     """``values`` as a read-only row of finite floats that ``name`` is to take."""
     try:
+        if np.iscomplexobj(values):
+            raise TypeError
         result = np.array(values, dtype=float, ndmin=1)
     except (TypeError, ValueError, OverflowError):
         raise ModelError(f"The values of {name} must be a list of numbers, not {values!r:.60}.") from None

@@ -1,0 +1,87 @@
+"""Continuation of a model that conserves totals, such as S + I + R. Its equilibria and cycles come in families.
+
+Each state x of a total gains the term -k x (total/its start - 1). That vanishes where the total has its starting value,
+so orbits and bifurcations there are the same. It turns the total's zero eigenvalue into -k, and leaves no family.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import sympy as sp
+
+from ..algebra.balance import balance
+from ..algebra.lines import conserved
+from ..algebra.roots import Search
+from ..engine import field
+from ..model import Model
+from .axis import Axis
+from .corrector import Array
+from .results import Branch, Diagram, Points, read_only, spare
+
+
+def totals(model: Model, axes: tuple[Axis, ...]) -> Array:
+    """The weights, as rows, of totals that are conserved throughout the ranges. None unless they share no state."""
+    start, found = np.array(list(model.initial.values())), []
+    for sample in (1, 2):
+        there = model.at({axis.name: axis.samples(4, decades=False)[sample] for axis in axes})
+        with np.errstate(all="ignore"):
+            laws = conserved(Search(balance(field(model)), np.array(list(there.parameters.values()))), start)
+        if not len(laws) or not model.nonnegative:
+            return laws[:0]
+        laws /= np.abs(laws).max(axis=1, keepdims=True)
+        reduced = sp.Matrix(laws).rref(iszerofunc=lambda x: abs(x) < 1e-9)[0]
+        found.append(
+            np.array([[float(f"{float(x):.11g}") * (abs(float(x)) > 1e-9) for x in row] for row in reduced.tolist()])
+        )
+    first, second = found
+    same = first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=0)
+    plain = (first >= 0).all() and ((first > 0).sum(axis=0) <= 1).all() and (first @ start > 0).all()
+    return first if same and plain else first[:0]
+
+
+def with_totals_held(model: Model, axes: tuple[Axis, ...], analysis: Callable[[Model], Diagram]) -> Diagram:
+    """``analysis(model)``, with any conserved totals kept at their starting values."""
+    if not len(laws := totals(model, axes)):
+        return analysis(model)
+    start, symbols = np.array(list(model.initial.values())), [model.symbols[state] for state in model.states]
+    rates = np.abs(field(model).jacobian(start, np.array(list(model.parameters.values()))).diagonal())
+    rates = rates[np.isfinite(rates) & (rates > 0)]
+    pull = 0.731 * float(np.median(rates)) if len(rates) else 1.0  # unlike any rate of the model's
+    equations, added, words = dict(model.equations), {(k := spare("pull", model.symbols)): pull}, []
+    for i, law in enumerate(laws):
+        added[name := spare(f"total{i}", model.symbols)] = float(law @ start)
+        total = sum(sp.nsimplify(w, rational=True) * x for w, x in zip(law, symbols, strict=True))
+        words.append(f"{total} = {law @ start:.6g}")
+        for j in np.flatnonzero(law):
+            equations[model.states[j]] -= sp.Symbol(k) * symbols[j] * (total / sp.Symbol(name) - 1)
+    held = Model(equations, model.parameters | added, model.initial)
+    note = f"Conserved, and kept as at the start: {'; '.join(words)}. A total has no eigenvalue or multiplier here."
+    return _restored(analysis(held), model, laws, pull, note)
+
+
+def _restored(diagram: Diagram, model: Model, laws: Array, pull: float, note: str) -> Diagram:
+    """The diagram without what the added terms bring: their eigenvalues, and the places where a total is zero."""
+
+    def populated(present: tuple[str, ...]) -> bool:
+        return bool(laws[:, np.isin(model.states, present)].any(axis=1).all())
+
+    def without(values: Array, added: Array | float) -> Array:
+        order = np.argsort(np.abs(values - np.asarray(added)[..., None]), axis=-1)
+        return read_only(np.take_along_axis(values, np.sort(order[..., len(laws) :], axis=-1), axis=-1))
+
+    def branch(one: Branch) -> Branch:
+        if one.multipliers is not None:
+            periods = one[spare("period", diagram.ranges)]
+            return replace(one, multipliers=without(one.multipliers, np.exp(-pull * periods)))
+        return one if one.eigenvalues is None else replace(one, eigenvalues=without(one.eigenvalues, -pull))
+
+    points = Points(
+        p if p.multipliers is None else replace(p, multipliers=without(p.multipliers, np.exp(-pull * (p.period or 0))))
+        for p in diagram.points
+        if populated(p.present)
+    )
+    branches = tuple(branch(one) for one in diagram.branches if populated(one.present))
+    steady = diagram.equilibria and _restored(diagram.equilibria, model, laws, pull, note)
+    notes = (note, *diagram.notes)
+    return replace(diagram, model=model, branches=branches, points=points, notes=notes, equilibria=steady)
