@@ -151,8 +151,12 @@ def nearby(found: Sequence[Any], path: np.ndarray, states: Sequence[str]) -> lis
 
 def _named(equilibria: Any) -> list[tuple[str, Any]]:
     if isinstance(equilibria, Mapping):
-        return [(str(name), item) for name, item in equilibria.items()]
-    return [("", item) for item in ([equilibria] if hasattr(equilibria, "eigenvalues") else equilibria)]
+        named = [(str(name), item) for name, item in equilibria.items()]
+    else:
+        named = [("", item) for item in (equilibria if np.iterable(equilibria) else [equilibria])]
+    if not all(hasattr(item, "eigenvalues") for _, item in named):
+        raise ModelError(f"Give items of equilibria(model), alone, in a list or by name, not {equilibria!r:.60}.")
+    return named
 
 
 def _mark(ax: Any, equilibria: Any, states: Sequence[str], log: bool) -> str:

@@ -129,7 +129,9 @@ class _Roomy(AutoLocator):
 
 
 def dress(ax: Any) -> Axes:
-    """Give ``ax`` the common style."""
+    """Give ``ax`` the common style, once: the explorer draws on the same axes again and again."""
+    if vars(ax).get("_dressed") is ax.xaxis.major.locator:  # clearing the axes replaces the locator
+        return ax
     if ax.name == "3d":
         for axis in (ax.xaxis, ax.yaxis, ax.zaxis):
             axis.set_pane_color((0.96, 0.96, 0.96, 1))
@@ -145,4 +147,5 @@ def dress(ax: Any) -> Axes:
         ax.tick_params(which="both", labelsize=SMALL, color=GREY, labelcolor=INK)
         if type(ax.xaxis.get_major_locator()) is AutoLocator:
             ax.xaxis.set_major_locator(_Roomy())
+    vars(ax)["_dressed"] = ax.xaxis.major.locator
     return ax

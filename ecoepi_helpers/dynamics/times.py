@@ -12,7 +12,7 @@ from .settle import CHAOS, CYCLE, EQUILIBRIUM, FOREVER, UNDECIDED, settle
 
 def _round(time: float) -> float:
     """To two digits, so that a default does not show a processor's rounding."""
-    return float(f"{time:.2g}") if 0 < time < FOREVER / 1e10 else 1.0
+    return float(f"{time:.2g}") if 0 < time < 1e30 else 1.0
 
 
 def time_unit(model: Model, probes: Orbits) -> float:

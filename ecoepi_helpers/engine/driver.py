@@ -241,7 +241,7 @@ def source() -> str:
     signature = types.void(integers, integers, doubles, doubles, integers, doubles, doubles, doubles)
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, **OPTIONS}
     function = numba.njit(signature, **options)(drive)
-    name = function.overloads[signature.args].fndesc.mangled_name
+    name = function.overloads[signature.args].fndesc.mangled_name  # type: ignore[attr-defined]
     code = function.inspect_llvm(signature.args).replace(name, "drive")
     if needs := re.findall(r"^declare .*@((?:numba|NRT|Py)\w+)", code, re.MULTILINE):
         raise RuntimeError(f"Numba {numba.__version__} made code that needs its runtime: {needs}")

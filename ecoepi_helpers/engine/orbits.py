@@ -200,7 +200,8 @@ class Orbits:
             layout.STUCK: f"The step size collapses at {when}, where {place}. "
             "The equations are singular there: look for a denominator that reaches zero.",
             layout.STEP_LIMIT: f"The run passed the step limit of {orbit['steps']:,.0f} steps at {when}. "
-            "Shorten t_end or raise max_steps. If the solution slides along a piecewise term's switch, smooth that.",
+            "Shorten t_end, or give simulate a larger max_steps. If the solution slides along the switch of a "
+            "piecewise term, smooth that term.",
         }[int(orbit["status"])]
 
 

@@ -179,3 +179,9 @@ def test_a_special_point_leaves_with_the_view():
     ax.set_xlim(2, 4)
     shown = {line.get_label()[:2]: line.get_markevery() for line in ax.lines if line.get_markevery()}
     assert shown == {"BP": [False], "H:": [True]}
+
+
+@pytest.mark.parametrize("given", [3, [1, 2], {"E1": "stable"}])
+def test_what_is_no_equilibrium_is_refused(given):
+    with pytest.raises(eh.ModelError, match="items of equilibria"):
+        eh.plot_eigenvalues(given)
