@@ -6,8 +6,8 @@ import sympy as sp
 from scipy.optimize import brentq
 
 import ecoepi_helpers as eh
-import regression
-from ecoepi_helpers.cli.execute import tags
+import papers
+from papers import row
 
 SET_14 = {"r": 1, "K": 500, "beta": 0.2, "alpha": 0.1, "d1": 0.1, "h1": 0.1}
 SET_14 |= {"c1": 1, "c2": 5, "h2": 0.1, "e": 0.5, "d2": 0.15, "h3": 0.1}
@@ -103,11 +103,6 @@ DIFFERS = {
 }
 
 
-def row(rows, where, part):
-    (found,) = (item for item in rows if item["where"] == where and part in item["claim"])
-    return found
-
-
 def thresholds(rows, claim, names):
     (found,) = (item for item in rows if (item["where"], item["claim"]) == ("Thresholds", claim))
     return list(zip(names, found["values"], strict=True))
@@ -142,16 +137,6 @@ def rows(run_notebook):
     return run_notebook("abdul_satar").ledger["rows"]
 
 
-@pytest.fixture(scope="module")
-def names():
-    """What the notebook's set-up cells define."""
-    defined = {}
-    for cell in regression.stored("abdul_satar").notebook.cells:
-        if tags(cell) & {"parameters", "setup"}:
-            exec(cell.source, defined)
-    return defined
-
-
 def test_the_numbers(rows):
     for key, values in NUMBERS.items():
         assert row(rows, *key)["values"] == pytest.approx(values, rel=5e-6), key
@@ -160,6 +145,11 @@ def test_the_numbers(rows):
     assert row(rows, "Section 3", "decay")["values"] == [pytest.approx(0.0046, abs=5e-5)]
     assert max(row(rows, "(8e)", "margins")["values"]) < 0
     assert row(rows, "Stiffness", "greatest")["values"][0] * 0.01 > 2.786  # the limit of the classical Runge-Kutta
+
+
+def test_the_paper_is_tried_on_each_parameter_of_set_14(rows):
+    assert dict(papers.defined("abdul_satar")["model"].parameters) == SET_14
+    assert sum("lowering and raising" in item["claim"] for item in rows) == len(SET_14)
 
 
 def test_the_known_thresholds(rows):
@@ -188,24 +178,19 @@ def test_the_thresholds_of_all_twelve_parameters_meet_their_definitions(rows):
 
 
 @pytest.mark.parametrize(("name", "part", "end", "inwards"), [("beta", "beta", 0, 1), ("c1", "c_{1}", 1, -1)])
-def test_the_cycle_ends_at_the_edge_of_its_window(rows, names, name, part, end, inwards):
-    fold = row(rows, "Two outcomes", part)["values"][end]
-    fates = [eh.classify(names["model"].at({name: fold * (1 + side * 0.002)})) for side in (inwards, -inwards)]
+def test_the_cycle_ends_at_the_edge_of_its_window(rows, name, part, end, inwards):
+    fold = row(rows, "Attractors", part)["values"][end]
+    fates = [
+        eh.classify(papers.defined("abdul_satar")["model"].at({name: fold * (1 + side * 0.002)}))
+        for side in (inwards, -inwards)
+    ]
     assert [fate.kind for fate in fates] == ["cycle", "equilibrium"]
 
 
 def test_the_windows_hold_the_known_cases(rows):
     for part, inside in {"beta": 0.02, "c_{1}": 3, "c_{2}": 0.3, "d_{2}": 0.02}.items():
-        low, high, _ = row(rows, "Two outcomes", part)["values"]
+        low, high, _ = row(rows, "Attractors", part)["values"]
         assert low < inside < high
-
-
-def test_these_claims_differ_and_all_others_are_reproduced(rows):
-    claims = [item for item in rows if item["basis"] != "ours"]
-    differing = [row(claims, where, part) for where, parts in DIFFERS.items() for part in parts]
-    assert {item["verdict"] for item in differing} == {"differs"}
-    assert {item["verdict"] for item in claims if item not in differing} == {"reproduced"}
-    assert sum("lowering and raising" in item["claim"] for item in claims) == len(SET_14)
 
 
 def test_the_corrected_formulas(rows):
@@ -216,10 +201,7 @@ def test_the_corrected_formulas(rows):
         ("(9d)", "lower"): d1 / (r / K + beta),
         ("(13b)", "squared"): d1 / S - r / K + alpha / I,
     }
-    ledger = eh.Ledger()
-    for key, formula in corrected.items():
-        ledger.ours(*key, formula)
-        assert row(rows, *key)["values"] == pytest.approx(ledger.rows[-1].values), key
+    papers.assert_formulas(rows, corrected)
 
 
 def test_harvest_of_the_infected_starves_the_predator(run_notebook):
@@ -232,11 +214,12 @@ def test_harvest_of_the_infected_starves_the_predator(run_notebook):
     conditions = {item["condition"]: item for item in run.scenario["conditions"]}
     assert conditions["(8d): E2 is stable"]["margin"] == pytest.approx(0.25 - 0.5 * I / (5 + I))
     assert conditions["E3 is stable (Routh-Hurwitz)"]["holds"] is None
-    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("abdul_satar")) == []
+    papers.assert_ledger_unchanged(run, "abdul_satar")
 
 
-def test_the_model_file_is_the_derived_model(names):
-    saved, model = eh.load_model(eh.model_file("abdul_satar")), names["model"]
-    assert saved == model == names["yours"]
-    assert dict(saved.parameters) == SET_14
-    assert (saved.ranges, saved.descriptions, saved.infected) == (model.ranges, model.descriptions, model.infected)
+def test_the_verdicts(rows):
+    papers.assert_verdicts(rows, DIFFERS)
+
+
+def test_the_model_file_is_the_derived_model():
+    papers.assert_model_file_is_derived("abdul_satar")

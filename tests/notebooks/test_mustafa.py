@@ -8,9 +8,8 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
-import ecoepi_helpers as eh
-import regression
-from ecoepi_helpers.cli.execute import tags
+import papers
+from papers import row
 
 
 def focus(real, frequency, third):
@@ -25,7 +24,7 @@ NUMBERS = {
     ("(10)", "set (12)"): [14.84375, 100 / 7],
     ("Theorem 5(i)", "printed coefficients"): [-0.385078, -0.038813, -0.011921],
     ("Theorem 5(i)", "corrected coefficients"): [0.456478, 0.104367, 0.0269496],
-    ("Theorem 5(ii)", "speed"): [0.0156214],
+    ("Theorem 5(ii)", "set (11)"): [-0.0156214, 0.0156214],
     ("Figure 1", "the equilibrium"): [6.011113, 1.736201, 3.340504],
     ("Figure 1", "eigenvalues"): focus(-0.0427544, 0.266117, -0.370969),
     ("Figure 1", "saddle"): [0.849716, 4.269303, *focus(-0.481655, 0.382991, 1.934651)],
@@ -50,8 +49,8 @@ NUMBERS = {
     ("Figure 8", "limit"): [6.25, 2.868026, 0],
     ("Figure 8", "eigenvalues"): focus(-0.0967811, 0.322394, -0.131974),
     ("Figure 8", "period"): [25.153449],
-    ("Figures 1, 2, 6, 7, 8", "starts"): [64] * 5,
-    ("E2", "positive eigenvalue"): [0.539724, 0.555784, 0.564154, 0.134960, 0.173003, 0.184308],
+    ("Figures 1, 2 and 6 to 8", "starts"): [64] * 5,
+    ("Section 4.2, E2", "positive eigenvalue"): [0.539724, 0.555784, 0.564154, 0.134960, 0.173003, 0.184308],
     ("Set (11)", r"Hopf point $\bar k$"): [13.853256],
     ("Set (11)", "frequency"): [13.853256, 0.297750, 0.00629727],
     ("Set (11)", "at the Hopf point"): [6.493946, 2.065304, 4.163259],
@@ -72,30 +71,24 @@ ROUNDED = {
     ("Euler", "loss of stability"): ([13.8504, 13.8249, 13.7126, 13.5742, 13.1720], 5e-5),
 }
 DIFFERS = {
-    "E3": ["A_2"],
-    "E4": ["vanishes", "Jacobian"],
+    "Section 4.3, E3": ["A_2"],
+    "Section 4.4, E4": ["vanishes", "Jacobian"],
     "(8)": ["is stable"],
     "(10)": ["left side"],
     "Theorem 2": ["persist"],
     "Theorem 3": [r"\le e/T"],
     "Theorem 4": ["real part", "dw/dk"],
-    "Theorem 5": ["D_"],
+    "Theorem 5": ["$D_1$", "$D_2$", "coefficient $D_3$", "follows"],
     "Theorem 5(i)": ["printed coefficients"],
     "Theorem 5(ii)": ["Hopf", "speed"],
     "Set (11)": ["Hopf"],
-    "Set (12)": ["Hopf"],
+    "Set (12)": ["approximate", "Theorem 5"],
     "Figure 1": ["the equilibrium"],
     "Figure 2": ["cycle"],
     "Figure 6": ["outcome"],
     "Figure 7": ["outcome"],
     "Figure 8": ["outcome"],
 }
-
-
-def row(run, where, part, basis=None):
-    rows = (item for item in run.ledger["rows"] if basis in (None, item["basis"]))
-    (found,) = (item for item in rows if item["where"] == where and part in item["claim"])
-    return found
 
 
 def rates(_, state, k, r=1.1, alpha=0.3, T=0.3333, e=0.99, D=0.2, B=0.2, infection=0.5):
@@ -106,44 +99,29 @@ def rates(_, state, k, r=1.1, alpha=0.3, T=0.3333, e=0.99, D=0.2, B=0.2, infecti
     return np.array([r * X * (1 - X / k) - f * (Y + Z), e * f * Y - new - D * Y, new - B * Z])
 
 
-@pytest.fixture(scope="module")
-def names():
-    """What the notebook's set-up cells define."""
-    defined = {}
-    for cell in regression.stored("mustafa").notebook.cells:
-        if tags(cell) & {"parameters", "setup"}:
-            exec(cell.source, defined)
-    return defined
+@pytest.fixture
+def rows(run_notebook):
+    return run_notebook("mustafa").ledger["rows"]
 
 
-def test_the_numbers(run_notebook):
-    run = run_notebook("mustafa")
+def test_the_numbers(rows):
     for key, values in NUMBERS.items():
-        assert row(run, *key)["values"] == pytest.approx(values, rel=1e-6, abs=6e-7), key
+        assert row(rows, *key)["values"] == pytest.approx(values, rel=1e-6, abs=6e-7), key
     for key, (values, tolerance) in ROUNDED.items():
-        assert row(run, *key)["values"] == pytest.approx(values, abs=tolerance), key
+        assert row(rows, *key)["values"] == pytest.approx(values, abs=tolerance), key
 
 
-def test_these_claims_differ_and_all_others_are_reproduced(run_notebook):
-    claims = [item for item in run_notebook("mustafa").ledger["rows"] if item["basis"] != "ours"]
-    assert {item["where"] for item in claims} >= set(DIFFERS)
-    for item in claims:
-        differs = any(part in item["claim"] for part in DIFFERS.get(item["where"], ()))
-        assert item["verdict"] == ("differs" if differs else "reproduced"), item["claim"]
-
-
-def test_eulers_method_cycles_where_the_model_does_not(run_notebook):
-    run = run_notebook("mustafa")
-    assert row(run, "Figure 2", "a cycle")["computed"] == "equilibrium / equilibrium / equilibrium"
-    assert row(run, "Figure 2", "Euler")["computed"] == "cycles, settles, settles"
-    assert row(run, "Euler", "11.628 and 11.629")["computed"] == "settles, cycles"
+def test_eulers_method_cycles_where_the_model_does_not(rows):
+    assert row(rows, "Figure 2", "a cycle")["computed"] == "equilibrium / equilibrium / equilibrium"
+    assert row(rows, "Figure 2", "Euler")["computed"] == "cycles, settles, settles"
+    assert row(rows, "Euler", "11.628 and 11.629")["computed"] == "settles, cycles"
     options = {"args": (11.65,), "rtol": 1e-9, "atol": 1e-12, "events": lambda t, state, k: state[0] - 1}
     last_crash = solve_ivp(rates, (0, 600), [0.5] * 3, "LSODA", **options).t_events[0][-1]
-    assert row(run, "Figure 2", "last time")["values"] == pytest.approx([last_crash], abs=0.35)
+    assert row(rows, "Figure 2", "last time")["values"] == pytest.approx([last_crash], abs=0.35)
 
 
-def test_the_counterexample_to_theorem_5_is_a_neutral_saddle(run_notebook):
-    k, *eigenvalues = row(run_notebook("mustafa"), "Theorem 5(ii)", "Hopf")["values"]
+def test_the_counterexample_to_theorem_5_is_a_neutral_saddle(rows):
+    k, *eigenvalues = row(rows, "Theorem 5(ii)", "Hopf")["values"]
 
     def field(state):
         return rates(0, state, k, r=3, alpha=1, T=2, e=0.9, D=0.1, B=4)
@@ -154,32 +132,29 @@ def test_the_counterexample_to_theorem_5_is_a_neutral_saddle(run_notebook):
     assert eigenvalues[0] == pytest.approx(-eigenvalues[2])
 
 
-def test_the_corrected_formulas(run_notebook):
+def test_the_corrected_formulas(rows):
     X, Y, Z, r, k, e, f, fp, infection, B, D, T, alpha = sp.symbols("X Y Z r k e f f' lambda B D T alpha")
     a, last = r - 2 * r * X / k - fp * (Y + Z), infection * Y / (1 + Z) ** 2 - B
     loop, contagion = e * f * fp * Y, infection**2 * Y * Z / (1 + Z) ** 3
     corrected = {
-        ("E3", "A_2"): loop,
+        ("Section 4.3, E3", "A_2"): loop,
         ("(10)", "left side"): e * alpha * X / (2 * D * sp.sqrt(X) * (1 + alpha * T * sp.sqrt(X)) ** 2),
-        ("E4", "vanishes"): r * X * (1 - X / k) - f * (B + e * f - D) / (infection - e * f + D),
+        ("Section 4.4, E4", "vanishes"): r * X * (1 - X / k) - f * (B + e * f - D) / (infection - e * f + D),
         ("Theorem 4", "dw/dk"): -2 * r * X / k**2 + e * r * X**2 * fp / (k**2 * D),
         ("Theorem 5", "D_2"): loop + contagion + a * last,
         ("Theorem 5", "D_3", "counterexample"): loop * (infection * Z / (1 + Z) - last) - a * contagion,
     }
-    ledger = eh.Ledger()
-    for key, formula in corrected.items():
-        ledger.ours(*key[:2], formula)
-        assert row(run_notebook("mustafa"), *key)["values"] == pytest.approx(ledger.rows[-1].values), key
+    papers.assert_formulas(rows, corrected)
 
 
-def test_the_best_yield_is_that_of_the_disease_free_equilibrium(run_notebook):
+def test_the_best_yield_is_that_of_the_disease_free_equilibrium(rows):
     harvest = np.linspace(0.42, 0.66, 2401)
     D = 0.1 + harvest
     X = (D / (0.3 * (0.99 - 0.3333 * D))) ** 2
     yields = harvest * 0.99 * 1.1 / D * X * (1 - X / 12)
     best = [yields.max(), harvest[yields.argmax()]]
-    assert row(run_notebook("mustafa"), "Yield", "at $E_3$")["values"] == pytest.approx(best, abs=1e-4)
-    assert row(run_notebook("mustafa"), "Yield", "the map, and")["values"] == pytest.approx(best, abs=0.008)
+    assert row(rows, "Yield", "at $E_3$")["values"] == pytest.approx(best, abs=1e-4)
+    assert row(rows, "Yield", "the map, and")["values"] == pytest.approx(best, abs=0.008)
 
 
 def test_a_heavy_harvest_kills_the_predator(run_notebook):
@@ -193,12 +168,12 @@ def test_a_heavy_harvest_kills_the_predator(run_notebook):
     assert conditions["(4) E2 is stable"]["margin"] == pytest.approx(0.8 - 0.99 * 0.9 / (1 + 0.9 * 0.3333))
     assert conditions["(6) E3 exists in a herd"]["holds"] is False
     assert conditions["Theorem 5(i) corrected: E4 is stable"]["holds"] is None
-    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("mustafa")) == []
+    papers.assert_ledger_unchanged(run, "mustafa")
 
 
-def test_the_model_file_is_the_derived_model(names):
-    saved, model = eh.load_model(eh.model_file("mustafa")), names["model"]
-    assert model == names["yours"]
-    assert {state: saved.expression(rate) for state, rate in model.equations.items()} == dict(saved.equations)
-    assert (saved.parameters, saved.initial) == (model.parameters, model.initial)
-    assert (saved.ranges, saved.descriptions, saved.infected) == (model.ranges, model.descriptions, model.infected)
+def test_the_verdicts(rows):
+    papers.assert_verdicts(rows, DIFFERS)
+
+
+def test_the_model_file_is_the_derived_model():
+    papers.assert_model_file_is_derived("mustafa")

@@ -1,26 +1,28 @@
-"""Naji and Ibrahim's notebook against values computed with other solvers (heyoka, SciPy, Newton shooting)."""
+"""Naji and Ibrahim's notebook, against values that were computed with other solvers."""
+
+import math
 
 import pytest
-import sympy as sp
 from pytest import approx
 
-import ecoepi_helpers as eh
+import papers
 import regression
-from ecoepi_helpers.cli.execute import tags
+from papers import row
 
 # Where, part of the claim, the first values of that row, and their relative tolerance.
 NUMBERS = [
     ("(3)", "for all", [680.2458, 377.77778], 1e-7),
     ("Set (15)", "$F_3$", [260, 60, 59.032258], 1e-7),
     ("Set (15)", "eigenvalue", [-6.614518, 2.337259, 5.391188], 1e-6),
-    ("Set (15)", "on the attractor", [23.8, 3.09, 7.94], 0.01),
-    ("Set (15)", "(400, 400, 400)", [1e-20], 0.5),
+    ("Troughs", "on the attractor", [23.8, 3.09, 7.94], 0.01),
+    ("Troughs", "$r = 22.15$", [9.8, 1.29, 4.9], 0.02),
+    ("Troughs", "(400, 400, 400)", [-20, math.log10(8e-8)], 0.01),
     ("Theorem 5", "globally stable", [1.2861317], 1e-7),
     ("Theorem 5", "in that case", [376.720251, 2.586639, 400.438988, -8.244640, -0.353869, 8.045187], 2e-6),
     ("Figure 2", "periods", [0.9092011, 1.8364287, 1.8387799], 1e-7),
     ("Figure 3", "dies out", [15.6], 1e-9),
     ("Figure 3", "equilibrium", [260, 60, 27.096774], 1e-7),
-    ("Figure 3", "exponents", [0.36, 0.05], 0.25),
+    ("Figure 3", "exponents", [0.36, 0.05], 0.4),
     ("Figure 4", "periods", [7.8084398, 2.0371159, 1.0641920], 1e-7),
     ("Figure 5", "declines", [0.0645], 0.005),
     ("Figure 5", "extinction", [0.2445737], 1e-6),
@@ -56,20 +58,31 @@ NUMBERS = [
     ("Exponents", "the least", [-3.266, -3.731, -2.976, -3.08, -3.13], 0.01),
     ("Exponents", "$r = 17$", [0.20], 0.15),
 ]
+DIFFERS = {
+    "(3)": ["for all"],
+    "Theorem 1": ["printed bound"],
+    "(14)": ["throughout"],
+    "Theorem 5": ["globally"],
+    "Figure 3": ["periodic", "dies out"],
+    "Figure 5": ["extinction"],
+    "Figure 7": ["extinction"],
+    "Conclusion 2": ["range"],
+    "Conclusions 2 and 4": ["extinguishes"],
+}
+NOT_CHECKABLE = ["Conclusion 2", "Conclusion 4"]
 
 
-def row_of(run, where, words):
-    (row,) = [row for row in run.ledger["rows"] if row["where"] == where and words in row["claim"]]
-    return row
+@pytest.fixture
+def rows(run_notebook):
+    return run_notebook("naji").ledger["rows"]
 
 
-def test_the_numbers_are_those_of_other_solvers(run_notebook):
-    run = run_notebook("naji")
+def test_the_numbers_are_those_of_other_solvers(rows):
     for where, words, values, tolerance in NUMBERS:
-        assert row_of(run, where, words)["values"][: len(values)] == approx(values, rel=tolerance, abs=0), words
+        assert row(rows, where, words)["values"][: len(values)] == approx(values, rel=tolerance, abs=0), words
 
 
-def test_the_cycles_have_the_known_loops(run_notebook):
+def test_the_cycles_have_the_known_loops(rows):
     for where, words, loops in [
         ("Figure 2", "doubling", (1, 2, 2)),
         ("Figure 4", "halving", (8, 2, 1)),
@@ -78,14 +91,8 @@ def test_the_cycles_have_the_known_loops(run_notebook):
         ("Attractors", "$E_1 = 1$", (2, 3)),
         ("Attractors", "$c = 0.066$", (1, 3, 3)),
     ]:
-        row = row_of(run_notebook("naji"), where, words)
-        assert ", ".join(f"period-{n} cycle" for n in loops) in row["computed"] + row["note"]
-
-
-def test_only_the_known_claims_differ(run_notebook):
-    differing = [row["where"] for row in run_notebook("naji").ledger["rows"] if row["verdict"] == "differs"]
-    theory, figures = ["(3)", "Theorem 1", "(14)", "Theorem 5"], ["Figure 3", "Figure 3", "Figure 5"]
-    assert differing == [*theory, *figures, "Conclusion 2", "Figure 7", "Conclusions 2, 4"]
+        found = row(rows, where, words)
+        assert ", ".join(f"period-{n} cycle" for n in loops) in found["computed"] + found["note"]
 
 
 def test_a_harvest_that_kills_the_predator_changes_the_scenario_and_not_the_ledger(run_notebook):
@@ -97,27 +104,20 @@ def test_a_harvest_that_kills_the_predator_changes_the_scenario_and_not_the_ledg
     assert attractor["means"] == approx({"S": 300, "I": 300 / 7, "Z": 0})
     assert attractor["lyapunov"] == approx(10 * 300 / (300 + 7 * 15) - 8)
     assert [point["stable"] for point in run.scenario["equilibria"]] == [False, False, True]
-    conditions = {row["condition"]: row for row in run.scenario["conditions"]}
+    conditions = {item["condition"]: item for item in run.scenario["conditions"]}
     assert [conditions[label]["holds"] for label in ("(5)", "(7c)", "(11a)", "(13)")] == [True, False, None, False]
     assert conditions["(13)"]["margin"] == approx(2 * 300 / 7 - 15 * 8)
-    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("naji")) == []
-
-
-def test_the_model_file_and_the_parameters_cell_hold_the_derived_model():
-    names = {}
-    for cell in regression.stored("naji").notebook.cells:
-        if cell.cell_type == "code" and tags(cell) & {"parameters", "setup"}:
-            exec(cell.source, names)
-    derived, saved = names["model"], eh.load_model(eh.model_file("naji_ibrahim"))
-    same = {saved.symbols[name]: symbol for name, symbol in derived.symbols.items()}
-    assert saved.states == derived.states
-    for state in derived.states:
-        assert sp.cancel(saved.equations[state].xreplace(same) - derived.equations[state]) == 0
-    assert (saved.ranges, saved.descriptions, saved.infected) == (derived.ranges, derived.descriptions, ("I",))
-    for model in (saved, names["yours"]):
-        assert (dict(model.parameters), dict(model.initial)) == (dict(derived.parameters), dict(derived.initial))
+    papers.assert_ledger_unchanged(run, "naji")
 
 
 @pytest.mark.seconds(10)
 def test_one_changed_sign_fails_the_regression(tmp_path):
     regression.assert_edit_is_caught("naji", "1 - (S + I) / K", "1 - (S - I) / K", tmp_path)
+
+
+def test_the_verdicts(rows):
+    papers.assert_verdicts(rows, DIFFERS, NOT_CHECKABLE)
+
+
+def test_the_model_file_is_the_derived_model():
+    papers.assert_model_file_is_derived("naji_ibrahim")

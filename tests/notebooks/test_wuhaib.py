@@ -4,8 +4,8 @@ import pytest
 import sympy as sp
 
 import ecoepi_helpers as eh
-import regression
-from ecoepi_helpers.cli.execute import tags
+import papers
+from papers import row
 
 X = 0.577350
 E4, E5, E6 = (X, 0.659829, 0.758204), (X, 0.209946, 0.989145), (X, 0.277459, 0.938985)
@@ -13,10 +13,10 @@ E4, E5, E6 = (X, 0.659829, 0.758204), (X, 0.209946, 0.989145), (X, 0.277459, 0.9
 # A row is named by where it stands and by a part of its claim.
 NUMBERS = {
     ("Lemma 1", "at most"): (39.1474, 2.32071),
-    ("2.2, E4", "as corrected"): (0.516398, X, 0.420085, 0.758204),
-    ("3, E6", "as corrected"): (0.515628, 0.277459),
-    ("3, E6", "z_2^* ="): (E4[2], E5[2], E6[2]),
-    ("2.2, E1", "saddle"): (-0.0333333, -0.04, -1),
+    ("Section 2.2, E4", "as corrected"): (0.516398, X, 0.420085, 0.758204),
+    ("Section 3, E6", "as corrected"): (0.515628, 0.277459),
+    ("Section 3, E6", "z_2^* ="): (E4[2], E5[2], E6[2]),
+    ("Section 2.2, E1", "saddle"): (-0.0333333, -0.04, -1),
     ("Lemma 4", "no cycle"): (20.356737,),
     ("Lemma 5", "globally"): (22.366767,),
     ("Lemma 5", "leading"): (1.224745, 1.399708, 1.743429, 0.015457, 0.291438),
@@ -31,65 +31,52 @@ NUMBERS = {
     ("Figures 1 to 3", "point $E_3$"): (X, 0, 1.220085),
     ("Figures 1 to 3", "lowest"): (0.6, 0.6, 0.6),
     ("(2.1)", "literal"): (0.420257, 0.468956),
-    ("4", "removes the disease"): (0.16, 0.16),
+    ("Section 4", "removes the disease"): (0.16, 0.16),
     ("Figure 1", "above"): (0.2341075,),
     ("Figure 1", "below"): (0.2733787,),
-    ("Two outcomes", "0.4$"): (X, 0.372713, 0.880340),
-    ("Two outcomes", "0.001$"): (X, 0, 1.220085),
-    ("Two outcomes", "saddle"): (0.0442585,),
+    ("Attractors", "0.4$"): (X, 0.372713, 0.880340),
+    ("Attractors", "0.001$"): (X, 0, 1.220085),
+    ("Attractors", "saddle"): (0.0442585,),
 }
 HOPF = {"Lemma 4": (3.674235, -0.462), "Lemma 5": (3.749788, -0.532)}
 DIFFERS = {
     "(2.1)": ["harvest term"],
     "Lemma 1": ["at most"],
-    "2.2": ["Jacobian"],
-    "2.2, E0": ["saddle"],
-    "2.2, E1": ["saddle"],
-    "2.2, E2": ["existence", "j_{11}", "$B$"],
-    "2.2, E3": ["$z$", "Jacobian"],
-    "2.2, E4": ["x^*", "z^*", "Jacobian", "$B$"],
-    "3, E5 and E6": ["Jacobian"],
-    "3, E6": ["y_2^*", "real root", "z_2^*", "j_{22}", "$B$"],
+    "Section 2.2": ["Jacobian"],
+    "Section 2.2, E0": ["saddle"],
+    "Section 2.2, E1": ["saddle"],
+    "Section 2.2, E2": ["existence", "j_{11}", "$B$"],
+    "Section 2.2, E3": ["$z$", "Jacobian"],
+    "Section 2.2, E4": ["x^*", "z^*", "Jacobian", "$B$"],
+    "Section 3, E5 and E6": ["Jacobian"],
+    "Section 3, E6": ["y_2^*", "real root", "z_2^*", "j_{22}", "$B$"],
     "Lemma 4": ["no cycle"],
     "Lemma 5": ["globally", "Lyapunov function", "closing condition"],
     "Figure 1": ["disappears"],
     "Figure 2": ["eliminated"],
     "Figure 3": ["eliminated", "disappears"],
-    "4": ["fewer infected", "more predators"],
+    "Section 4": ["fewer infected", "more predators"],
 }
 
 
-def row(rows, where, part):
-    (found,) = (item for item in rows if item["where"] == where and part in item["claim"])
-    return found
+@pytest.fixture
+def rows(run_notebook):
+    return run_notebook("wuhaib").ledger["rows"]
 
 
-@pytest.fixture(scope="module")
-def names():
-    """What the notebook's set-up cells define."""
-    defined = {}
-    for cell in regression.stored("wuhaib").notebook.cells:
-        if tags(cell) & {"parameters", "setup"}:
-            exec(cell.source, defined)
-    return defined
-
-
-def test_the_numbers(run_notebook):
-    rows = run_notebook("wuhaib").ledger["rows"]
+def test_the_numbers(rows):
     for key, values in NUMBERS.items():
         assert row(rows, *key)["values"] == pytest.approx(values, rel=5e-6), key
     for lemma, (k, l1) in HOPF.items():
         assert row(rows, lemma, "Hopf")["values"] == [pytest.approx(k, abs=1e-6), pytest.approx(l1, abs=1e-3)]
 
 
-def test_these_claims_differ_and_all_others_are_reproduced(run_notebook):
-    claims = [item for item in run_notebook("wuhaib").ledger["rows"] if item["basis"] != "ours"]
-    differing = [row(claims, where, part) for where, parts in DIFFERS.items() for part in parts]
-    assert {item["verdict"] for item in differing} == {"differs"}
-    assert {item["verdict"] for item in claims if item not in differing} == {"reproduced"}
+def test_the_reproduction_number_of_the_model_file():
+    saved = eh.load_model(eh.model_file("wuhaib_mansour"))
+    assert eh.reproduction_number(saved).value == pytest.approx(0.3 / (0.14 + 0.08))
 
 
-def test_the_corrected_formulas(run_notebook):
+def test_the_corrected_formulas(rows):
     r, k, c, b, beta0, beta1, d1, d2 = sp.symbols("r k c b beta0 beta1 d1 d2")
     x, e, net = sp.sqrt(b * d2 / (beta1 - d2)), c - d1, beta1 - d2
     free = r * (1 - x / k)
@@ -99,16 +86,13 @@ def test_the_corrected_formulas(run_notebook):
         return sp.Matrix([[j11, j12, -beta0 * d2 / beta1], [j21, j22, 0], [2 * g * net / beta0, 0, 0]])
 
     corrected = {
-        ("2.2, E2", "j_{11}"): -r + 2 * e - e**2 / c,
-        ("2.2, E2", "quadratic"): (r - e, d1 * e * (r - e) / c),
-        ("2.2, E3", "$z$"): free * (b + x**2) / (beta0 * x),
-        ("2.2, E3", "Jacobian"): jacobian(free, -c, 0, e),
-        ("2.2, E4", "Jacobian"): jacobian(free - e, -(d1**2) / c, e**2 / c, -d1 * e / c),
+        ("Section 2.2, E2", "j_{11}"): -r + 2 * e - e**2 / c,
+        ("Section 2.2, E2", "quadratic"): (r - e, d1 * e * (r - e) / c),
+        ("Section 2.2, E3", "$z$"): free * (b + x**2) / (beta0 * x),
+        ("Section 2.2, E3", "Jacobian"): jacobian(free, -c, 0, e),
+        ("Section 2.2, E4", "Jacobian"): jacobian(free - e, -(d1**2) / c, e**2 / c, -d1 * e / c),
     }
-    rows, ledger = run_notebook("wuhaib").ledger["rows"], eh.Ledger()
-    for key, formula in corrected.items():
-        ledger.ours(*key, formula)
-        assert row(rows, *key)["values"] == pytest.approx(ledger.rows[-1].values), key
+    papers.assert_formulas(rows, corrected)
 
 
 def test_a_virulent_disease_under_linear_harvest_starves_the_predator(run_notebook):
@@ -122,20 +106,22 @@ def test_a_virulent_disease_under_linear_harvest_starves_the_predator(run_notebo
     conditions = {item["condition"]: item for item in run.scenario["conditions"]}
     assert conditions["the predator can invade E2"]["margin"] == pytest.approx(0.4 * x**2 / (0.5 + x**2) - 0.16)
     assert conditions["coexistence: A > 0"]["holds"] is None
-    assert regression.mismatches(regression.essentials(run.ledger), regression.expected("wuhaib")) == []
+    papers.assert_ledger_unchanged(run, "wuhaib")
 
 
 @pytest.mark.parametrize(
     ("values", "limit"),
     [({}, E6), ({"h": 0}, E4), ({"s": 0}, E5), ({"h": 0.2}, (X, 0, 1.220085)), ({"h": 0.2, "s": 0}, (X, 0, 1.220085))],
 )
-def test_the_parameters_reach_every_form_of_harvest(names, values, limit):
+def test_the_parameters_reach_every_form_of_harvest(values, limit):
+    names = papers.defined("wuhaib_mansour")
     assert set(values) <= set(names["your_values"]) & set(names["ranges"])
     assert list(eh.classify(names["yours"].at(values)).means.values()) == pytest.approx(limit, rel=5e-6)
 
 
-def test_the_model_file_is_the_derived_model(names):
-    saved, model = eh.load_model(eh.model_file("wuhaib_mansour")), names["model"]
-    assert saved == model == names["yours"]
-    assert (saved.ranges, saved.descriptions, saved.infected) == (model.ranges, model.descriptions, model.infected)
-    assert eh.reproduction_number(saved).value == pytest.approx(0.3 / (0.14 + 0.08))
+def test_the_verdicts(rows):
+    papers.assert_verdicts(rows, DIFFERS)
+
+
+def test_the_model_file_is_the_derived_model():
+    papers.assert_model_file_is_derived("wuhaib_mansour")
