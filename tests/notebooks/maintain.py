@@ -21,12 +21,13 @@ from ecoepi_helpers.model.text_files import write_atomically
 
 DIFFERENCES = regression.ROOT / "docs" / "differences.md"
 VERDICTS = ("reproduced", "differs", "not checkable")
+LONGEST_FORMULA = 150  # characters of LaTeX that fit in a cell of the table
 INTRODUCTION = """\
 # Differences from the papers
 
-Each notebook ends with a ledger of its paper's claims. This page lists the claims whose computed result differs from
-the printed one; the notebook shows the evidence. The papers were read as scanned text without figures, so some
-differences may be the scan's. Every verdict is computed. `make differences` writes this page from the ledgers.
+These are the claims whose computed result differs from the printed one. Each notebook shows the evidence, and ends with
+a ledger of all claims. The papers were read as scanned text without figures, so some differences may be the scan's.
+A row may be a theorem or a misprint, so the counts are no score. `make differences` writes this page from the ledgers.
 """
 
 
@@ -72,21 +73,34 @@ def differences(paths):
         claims = [row for row in ledger["rows"] if row.get("basis") != OURS]
         title, counts = _markdown(ledger["title"]), Counter(row["verdict"] for row in claims)
         overview.append(f"| [{title}](../notebooks/{path.name}) | {' | '.join(str(counts[v]) for v in VERDICTS)} |")
-        sections += ["", f"## {title}"]
-        for row in claims:
-            if row["verdict"] == "differs":
-                sections += ["", f"**{_markdown(row['where'])}**: {_markdown(row['claim'])}", ""]
-                parts = [part for part in ("printed", "computed", "evidence", "note") if row.get(part)]
-                sections += [f"- {part.capitalize()}: {_markdown(row[part])}" for part in parts]
+        sections += ["", f"## {title}", *_tables([row for row in claims if row["verdict"] == "differs"])]
     header = ["| Paper | Reproduced | Differs | Not checkable |", "|---|--:|--:|--:|"]
     return "\n".join([INTRODUCTION, *header, *overview, *sections]) + "\n"
+
+
+def _tables(rows):
+    """The lines of one paper: its statements and numbers, then its formulas."""
+    tables = {"Claim": [], "Formula": []}
+    for row in rows:
+        printed, computed = (row[side].replace(r"\displaystyle", "") for side in ("printed", "computed"))
+        formula = row["printed"].startswith(r"$\displaystyle")
+        sides = [f"Printed: {printed}"] * (printed not in ("", "true"))
+        sides += [f"{'Computed' if printed else 'Counterexample'}: {computed}"] * bool(computed)
+        if formula and max(len(printed), len(computed)) > LONGEST_FORMULA:
+            sides = []
+        finding = "<br>".join(map(_markdown, filter(None, [*sides, row.get("note")]))) or "See the notebook."
+        cells = _markdown(row["where"]), _markdown(row["claim"]), finding
+        tables["Formula" if formula else "Claim"].append(f"| {' | '.join(cells)} |")
+    for head, lines in tables.items():
+        if lines:
+            yield from ["", f"| Where | {head} | Finding |", "|---|---|---|", *lines]
 
 
 def _markdown(text):
     """Text with formulas in GitHub's quoted form, in which Markdown leaves underscores and backslashes alone."""
     pieces = re.split(r"(?<!\\)\$(.+?)(?<!\\)\$", " ".join(str(text).split()))
     return "".join(
-        f"$`{piece.strip()}`$" if index % 2 else re.sub(r"([*_<>|`\[\]])", r"\\\1", piece)
+        f"$`{piece.strip()}`$".replace("|", r"\|") if index % 2 else re.sub(r"([*_<>|`\[\]])", r"\\\1", piece)
         for index, piece in enumerate(pieces)
     )
 
