@@ -4,6 +4,10 @@ A contender is built from a tolerance, which is when it compiles. ``run(values)`
 ``check(values)`` returns the short, non-chaotic quantity by which its accuracy is measured.
 """
 
+import contextlib
+import logging
+import tempfile
+
 import numpy as np
 from scipy.integrate import solve_ivp
 
@@ -179,6 +183,10 @@ class JitcodeSpectra(Spectra):
 
         beta = symengine.Symbol("beta")
         self.system = jitcode_lyap(yang(y(0), y(1), y(2), beta), n_lyap=3, control_pars=[beta], verbose=False)
+        # Asked for outright, so that it cannot fall back on Python; elsewhere, as setuptools reads any pyproject.toml.
+        with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+            self.system.compile_C()
+        logging.getLogger().setLevel(logging.WARNING)  # setuptools lowers it, and Numba then prints its every step
         self.system.set_integrator("dop853", rtol=tolerance, atol=tolerance * 1e-3)
 
     def run(self, values, t_end=YANG_END):

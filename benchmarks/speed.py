@@ -96,7 +96,7 @@ def diagram():
 
 
 def spectra():
-    contenders = {peers.OurSpectra: 256, peers.HeyokaSpectra: 256, peers.JitcodeSpectra: 32}
+    contenders = {peers.OurSpectra: 256, peers.HeyokaSpectra: 256, peers.JitcodeSpectra: 8}
     contenders[peers.PynamicalsysSpectra] = 8
     title = "Yang's spectra: 256 values of beta. The result is the smallest exponent at beta = 5.8."
     contest(title, contenders, np.linspace(5.8, 7, 256), peers.exact_yang, 1e-8, lambda found: f"{min(found[0]):.3f}")
@@ -117,11 +117,11 @@ def regime_map():
         orbits.run(settle.FOREVER, steps=length)
 
     table("Naji's map of c and E2, 256 by 256", "Method", "Seconds", "Ratio to one core")
-    one = seconds(lambda: eh.regime_map(model, plane(256), threads=1), 1)
+    one = seconds(lambda: eh.regime_map(model, plane(256), threads=1), 2)
     row("one core", f"{one:.1f}", 1)
     row(
         "two cores",
-        f"{(two := seconds(lambda: eh.regime_map(model, plane(256), threads=2), 1)):.1f}",
+        f"{(two := seconds(lambda: eh.regime_map(model, plane(256), threads=2), 2)):.1f}",
         f"1/{one / two:.2f}",
     )
     for share in (0.95, 0.99):
@@ -131,10 +131,16 @@ def regime_map():
 
 
 def scaling():
-    model = peers.shipped("naji_ibrahim", peers.NAJI_START).at(r=8)
-    table("The same plane at r = 8, on one core", "Points", "Seconds", "Peak memory, MB", "Result, MB")
+    model = peers.shipped("naji_ibrahim", peers.NAJI_START).at(r=4)
+    table(
+        "The same plane at r = 4, where orbits settle quickly, on one core",
+        "Points",
+        "Seconds",
+        "Peak memory, MB",
+        "Result, MB",
+    )
     eh.regime_map(model, plane(32))
-    for count in (100, 316):
+    for count in (202, 640):
         taken = seconds(lambda n=count: eh.regime_map(model, plane(n), threads=1), 1)
         tracemalloc.start()
         result = eh.regime_map(model, plane(count), threads=1)

@@ -7,11 +7,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 
 from .. import algebra
 from ..model import Model, latex_name
-from ..model.names import NAME
 from .page import Page, digits_of, escape, folded, html_page, prose
 from .style import listed
 from .typeset import as_latex
@@ -19,20 +17,6 @@ from .typeset import as_latex
 MAX_OPEN = 8  # equilibria, or lines of one; past it, the less telling ones are folded away
 LONG = 38  # operations in a formula that fits on a line
 _Row = tuple[str, str, str]
-
-
-class _GainsFirst(LatexPrinter):
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
-
-
-def written(model: Model, formula: Any) -> str:
-    """LaTeX in a modeller's order: gains before losses, and parameters before states."""
-    names = {s: sp.Symbol(s.name) for s in formula.free_symbols}
-    names |= {model.symbols[state]: sp.Symbol(f"\uffff{i:03}") for i, state in enumerate(model.states)}  # sorts last
-    typeset = {new: latex_name(old.name) for old, new in names.items() if NAME.fullmatch(old.name)}
-    gap = r"\," if any(name.startswith(r"\mathrm") for name in typeset.values()) else None  # keeps words apart
-    return _GainsFirst({"symbol_names": typeset, "mul_symbol": gap}).doprint(formula.xreplace(names))
 
 
 def _storeys(formula: sp.Basic) -> int:
@@ -52,7 +36,7 @@ def _flat(formula: Any) -> Any:
 
 def block(model: Model, named: Mapping[str, Any]) -> str:
     """Formulas, each after the LaTeX that names it, as an ``aligned`` block."""
-    rows = [f"{left} &= {written(model, formula)}" for left, formula in named.items()]
+    rows = [f"{left} &= {model.latex(formula)}" for left, formula in named.items()]
     return "\\begin{aligned}\n" + " \\\\[4pt]\n".join(rows) + "\n\\end{aligned}"
 
 
@@ -139,7 +123,7 @@ def _verdict(verdict: Any) -> str:
 
 
 def _formula(model: Model, *sides: Any) -> str:
-    markup = html.escape(rf"$\displaystyle {' = '.join(written(model, _flat(side)) for side in sides)}$")
+    markup = html.escape(rf"$\displaystyle {' = '.join(model.latex(_flat(side)) for side in sides)}$")
     if sp.count_ops(sides) <= LONG:
         return markup
     return folded("a long formula", f'<div style="max-width:40rem;overflow:auto hidden">{markup}</div>')

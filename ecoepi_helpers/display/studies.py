@@ -16,7 +16,7 @@ from . import thresholds
 from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
 from .figure import panels, picture
 from .flow import plot_flow
-from .forms import block, definitions, forms_page, reproduction_page, written
+from .forms import block, definitions, forms_page, reproduction_page
 from .page import Page, digits_of, escape, folded, html_page, paragraph, prose, publish
 from .scenarios import scenario
 from .typeset import as_latex, parameter_table
@@ -238,7 +238,7 @@ class Study:
         entries = {f"J_{{{i + 1},{j + 1}}}": entry for (i, j), entry in sorted(jacobian.todok().items())}
         blocks = {"The model": definitions(model)}
         if len(model.states) <= 10 and sp.count_ops(jacobian) <= 40:
-            blocks["The Jacobian"] = f"J = {written(model, jacobian)}"
+            blocks["The Jacobian"] = f"J = {model.latex(jacobian)}"
         else:
             blocks["The entries of the Jacobian that are not zero"] = block(model, entries)
         if model.autonomous:

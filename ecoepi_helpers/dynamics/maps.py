@@ -29,7 +29,7 @@ def settle_grid(
     outcomes = np.empty(len(points), outcome_type(len(points.model.states)))
     store = None if checkpoint is None else Checkpoint(checkpoint, points, outcomes.dtype, effort)
     missing = []
-    for block in points.blocks():
+    for block in points.blocks(12_288 // max(3, len(points.model.states))):  # large, to spread Python's share
         if store and (stored := store.read(block)) is not None:
             outcomes[block] = stored
         else:

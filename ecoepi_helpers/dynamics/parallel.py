@@ -48,7 +48,7 @@ class Grid:
     def __len__(self) -> int:
         return math.prod(self.shape)
 
-    def blocks(self, largest: int = 1024) -> list[range]:
+    def blocks(self, largest: int) -> list[range]:
         size = min(largest, 64 * math.ceil(len(self) / 512))
         return [range(first, min(first + size, len(self))) for first in range(0, len(self), size)]
 

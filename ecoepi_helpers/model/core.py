@@ -168,6 +168,10 @@ class Model:
         with build.reading():
             return Scope([*self.states, *self.parameters], self.terms, self.symbols.values()).read(definition, where)
 
+    def latex(self, formula: Any) -> str:
+        """A formula in this model's symbols as LaTeX, with gains before losses and parameters before states."""
+        return names.in_order(formula, [self.symbols[state] for state in self.states])
+
     def require_autonomous(self, analysis: str) -> None:
         """Refuse ``analysis`` if the equations depend on time."""
         if not self.autonomous:
@@ -217,7 +221,7 @@ class Model:
         return "\n".join(f"d{state}/dt = {rate}" for state, rate in self.equations.items())
 
     def _repr_latex_(self) -> str:
-        rows = [rf"\frac{{d{names.latex_name(s)}}}{{dt}} &= {names.latex(rate)}" for s, rate in self.equations.items()]
+        rows = [rf"\frac{{d{names.latex_name(s)}}}{{dt}} &= {self.latex(rate)}" for s, rate in self.equations.items()]
         return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 

@@ -4,10 +4,11 @@ import difflib
 import functools
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import Any
 
 import sympy as sp
+from sympy.printing.latex import LatexPrinter
 
 from .values import ModelError
 
@@ -90,3 +91,17 @@ def latex(expression: Any) -> str:
     """A SymPy object as LaTeX, with its symbols typeset by ``latex_name``."""
     symbols = getattr(expression, "free_symbols", ())
     return sp.latex(expression, symbol_names={s: latex_name(s.name) for s in symbols if NAME.fullmatch(str(s))})
+
+
+class _GainsFirst(LatexPrinter):
+    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
+        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+
+
+def in_order(formula: Any, states: Iterable[sp.Symbol]) -> str:
+    """LaTeX in a modeller's order: gains before losses, and parameters before states."""
+    names = {s: sp.Symbol(s.name) for s in formula.free_symbols}
+    names |= {state: sp.Symbol(f"\uffff{i:03}") for i, state in enumerate(states)}  # sorts last
+    typeset = {new: latex_name(old.name) for old, new in names.items() if NAME.fullmatch(old.name)}
+    gap = r"\," if any(name.startswith(r"\mathrm") for name in typeset.values()) else None  # keeps words apart
+    return _GainsFirst({"symbol_names": typeset, "mul_symbol": gap}).doprint(formula.xreplace(names))
