@@ -205,14 +205,16 @@ class Model:
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name, None)
 
-    def _identity(self) -> tuple[Any, ...]:
-        """The mathematics as a file would hold it: a symbol counts by its name, whatever SymPy assumes of it."""
+    def _plain_equations(self) -> list[sp.Expr]:
+        """As a file would hold them: a symbol counts by its name, whatever SymPy assumes of it."""
         plain = {symbol: sp.Symbol(name, real=True) for name, symbol in self.symbols.items()}
-        equations = tuple(rate.xreplace(plain) for rate in self.equations.values())
-        return equations, frozenset(self.parameters.items()), tuple(self.initial.items()), self.nonnegative
+        return [rate.xreplace(plain) for rate in self.equations.values()]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Model) and self._identity() == other._identity()
+        fields = ("states", "parameters", "initial", "nonnegative")
+        if not isinstance(other, Model) or any(getattr(self, name) != getattr(other, name) for name in fields):
+            return False
+        return self.equations == other.equations or self._plain_equations() == other._plain_equations()
 
     def __hash__(self) -> int:
         return hash((self.states, frozenset(self.parameters.items())))
