@@ -58,9 +58,9 @@ def test_formulas_are_written_as_a_modeller_would():
     model = eh.Model(
         {"S": "growth - mu*S", "I": "rate*size*I"}, {"growth": 1, "mu": 1, "rate": 1, "size": 1}, {"S": 1, "I": 1}
     )
-    assert forms.written(model, model.expression("-mu*S + mu*I*S")) == r"\mu S I - \mu S"
-    assert forms.written(model, model.equations["I"]) == r"\mathrm{rate}\,\mathrm{size}\,I"
-    assert forms.written(model, sp.Symbol("J_{1,10}")) == "J_{1,10}"
+    assert model.latex(model.expression("-mu*S + mu*I*S")) == r"\mu S I - \mu S"
+    assert model.latex(model.equations["I"]) == r"\mathrm{rate}\,\mathrm{size}\,I"
+    assert model.latex(sp.Symbol("J_{1,10}")) == "J_{1,10}"
 
 
 def test_r0_is_not_given_where_an_outside_source_leaves_no_healthy_population():
