@@ -21,14 +21,16 @@ from browser.lab import chromium, jupyterlab
 
 VALUES = [4 + 8 * i % 21 for i in range(21)]  # far apart, so that a click never lands on the handle
 RANGES = {"r": (1, 25)}
-# From the press of the mouse until the last part is redrawn, every picture is decoded, and a frame is due.
+# From the press of the mouse until the first picture is loaded; and until the last part is redrawn, every picture is
+# decoded, and a frame is due.
 STOPWATCH = """() => { window.lap = new Promise(done => {
-    let began
+    let began, first
+    document.querySelector('.ecoepi-card img').addEventListener('load', () => { first ??= performance.now() - began })
     document.addEventListener('mousedown', event => { began = event.timeStamp }, {capture: true, once: true})
     new MutationObserver(async (_, observer) => {
         observer.disconnect()
         await Promise.all([...document.querySelectorAll('.ecoepi-card img')].map(image => image.decode()))
-        requestAnimationFrame(() => done(performance.now() - began))
+        requestAnimationFrame(() => done([first, performance.now() - began]))
     }).observe(document.querySelector('.ecoepi-command'), {childList: true, subtree: true})
 }) }"""
 
@@ -69,7 +71,8 @@ def in_browser():
             page.mouse.click(*place)
             laps.append(page.evaluate("window.lap"))
             page.wait_for_timeout(400)  # a slider takes no click for 300 ms after one
-    return {"explorer, in JupyterLab": laps}
+    first, last = zip(*laps, strict=True)
+    return {"in JupyterLab, the first picture": first, "in JupyterLab, all four and the tables": last}
 
 
 def main():

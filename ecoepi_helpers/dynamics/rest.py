@@ -67,6 +67,8 @@ def resting(orbits: Orbits, gone: np.ndarray) -> tuple[np.ndarray, np.ndarray, n
         axis=1
     )
     still = np.flatnonzero(((orbits["high"] - orbits["low"] <= 1e-7 * size) | gone).all(axis=1))
+    if not len(still):
+        return still, size[still], np.empty(0)
     orbits, gone = orbits.select(still), gone[still]
     free = free_states(orbits)
     exponent, zero = _leading(_within(orbits, orbits["y"], free & ~gone))
