@@ -110,6 +110,20 @@ class Lab:
         )
         self.do("notebook:run-all-cells")
 
+    def value(self, expression):
+        """What the kernel makes of ``expression``. It drops requests for a moment after an error, so ask again."""
+        return self.page.evaluate(
+            """async expression => {
+                const {kernel} = jupyterapp.shell.currentWidget.sessionContext.session
+                for (let attempt = 0; attempt < 50; attempt++) {
+                    const {content} = await kernel.requestExecute({code: '', user_expressions: {expression}}).done
+                    if (content.status === 'ok') return content.user_expressions.expression.data['text/plain']
+                    await new Promise(resume => setTimeout(resume, 200))
+                }
+            }""",
+            expression,
+        )
+
     def explorer(self):
         """The first explorer, once it shows its pictures. A cell that fails before that raises."""
         failure = self.page.locator("[data-mime-type='application/vnd.jupyter.error'], .jp-RenderedText .ansi-red-fg")

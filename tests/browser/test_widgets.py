@@ -56,7 +56,4 @@ def test_a_long_sweep_shows_its_progress_and_stops_on_the_interrupt_button(lab, 
     expect(page.locator(".jp-OutputArea").last).to_contain_text(re.compile(r"[1-9]\d*/100000"))
     page.get_by_role("button", name="Interrupt the kernel").click()
     expect(page.locator(".jp-OutputArea").filter(has_text="KeyboardInterrupt")).to_be_visible(timeout=30_000)
-    lab.do("notebook:insert-cell-below")
-    lab.do("notebook:replace-selection", text="'workers: %d' % sum('Pool' in t.name for t in threading.enumerate())")
-    lab.do("notebook:run-cell")
-    expect(page.locator(".jp-OutputArea").last).to_contain_text("workers: 0")
+    assert lab.value("sum('Pool' in thread.name for thread in threading.enumerate())") == "0"
