@@ -13,7 +13,7 @@ from pathlib import Path
 
 import nbformat
 
-PATIENCE = 180  # seconds; a cold cache compiles the model first
+PATIENCE = 90  # seconds; a cold cache compiles the model first
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
@@ -84,9 +84,14 @@ class Lab:
         """Start one of JupyterLab's commands, as its menus do."""
         self.page.evaluate("([name, given]) => { jupyterapp.commands.execute(name, given) }", [command, arguments])
 
+    def _wait_for(self, function, argument=None):
+        """The result of an asynchronous function in the page. Playwright alone would wait for ever."""
+        late = f"new Promise((_, fail) => setTimeout(() => fail(Error('no answer')), {1000 * PATIENCE}))"
+        return self.page.evaluate(f"given => Promise.race([({function})(given), {late}])", argument)
+
     def run(self, *sources, subshells="disabled"):
         """Close the notebook that is open, open one with these cells in a new kernel, and start them all."""
-        self.page.evaluate(
+        self._wait_for(
             """async () => {
                 for (const panel of [...jupyterapp.shell.widgets('main')].filter(panel => panel.sessionContext)) {
                     await panel.sessionContext.shutdown()
@@ -98,7 +103,7 @@ class Lab:
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
         notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, sources)], metadata=kernel)
         nbformat.write(notebook, self.folder / f"{self.opened}.ipynb")
-        self.page.evaluate(
+        self._wait_for(
             """async ([path, subshells]) => {
                 const panel = await jupyterapp.commands.execute('docmanager:open', {path})
                 await panel.context.ready
@@ -112,13 +117,14 @@ class Lab:
 
     def value(self, expression):
         """What the kernel makes of ``expression``. It drops requests for a moment after an error, so ask again."""
-        return self.page.evaluate(
+        return self._wait_for(
             """async expression => {
                 const {kernel} = jupyterapp.shell.currentWidget.sessionContext.session
                 for (let attempt = 0; attempt < 50; attempt++) {
-                    const {content} = await kernel.requestExecute({code: '', user_expressions: {expression}}).done
-                    if (content.status === 'ok') return content.user_expressions.expression.data['text/plain']
-                    await new Promise(resume => setTimeout(resume, 200))
+                    let content
+                    kernel.requestExecute({code: '', user_expressions: {expression}}).onReply = m => { ({content} = m) }
+                    await new Promise(resume => setTimeout(resume, 1000))
+                    if (content?.status === 'ok') return content.user_expressions.expression.data['text/plain']
                 }
             }""",
             expression,

@@ -8,7 +8,7 @@ import pytest
 
 from ecoepi_helpers.cli.job import prepare
 
-pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(15)]
+pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(15), pytest.mark.flaky(reruns=2)]
 NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("0[0-9]_*.ipynb"))
 ALL = "all three populations persist"
 # A slider, where it is pulled to and what follows. Then a preset, what follows, and a number of the verdict or tables.

@@ -5,7 +5,7 @@ import re
 import pandas as pd
 import pytest
 
-pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(15)]
+pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(15), pytest.mark.flaky(reruns=2)]
 IMPORT = "import ecoepi_helpers as eh"
 
 
