@@ -7,8 +7,11 @@ from .algebra import *  # noqa: F403
 from .continuation import *  # noqa: F403
 from .display import *  # noqa: F403
 from .dynamics import *  # noqa: F403
+from .explorer import *  # noqa: F403
+from .ledger import *  # noqa: F403
 from .model import Model as Model
 from .model import ModelError as ModelError
 from .model import latex as latex
 from .model import load_model as load_model
 from .model import model_file as model_file
+from .study import *  # noqa: F403

@@ -11,8 +11,8 @@ import ecoepi_helpers as eh
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PARTS = ["model", "engine", "algebra", "dynamics", "continuation", "display", "cli"]
-ONLY_IN = {"numba": "engine", "llvmlite": "engine", "matplotlib": "display", "ipywidgets": "display"}
+PARTS = ["model", "engine", "algebra", "dynamics", "continuation", "display", "ledger", "study", "explorer", "cli"]
+ONLY_IN = {"numba": "engine", "llvmlite": "engine", "ipywidgets": "explorer"}
 
 
 @pytest.mark.parametrize(

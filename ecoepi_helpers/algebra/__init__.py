@@ -1,9 +1,9 @@
 """Equilibria, stability conditions and thresholds. docs/algebra.md describes the methods."""
 
-from .along import dulac, lyapunov_derivative
 from .closed import closed_forms
 from .conditions import Condition, check
 from .equilibrium import Equilibria, Equilibrium, equilibria
+from .global_criteria import dulac, lyapunov_derivative
 from .linear import characteristic_polynomial, jacobian, routh_hurwitz
 from .reproduction import reproduction_number
 

@@ -16,8 +16,8 @@ from .conditions import Condition, check
 from .elimination import NoClosedForm, Solution, solve_face
 from .equilibrium import equilibria
 from .linear import blocks, coefficients, hurwitz, on_face
-from .short import size, tidy, vanishes
-from .shown import ByFace, Typeset, equation
+from .rendering import ByFace, Typeset, equation
+from .simplification import size, tidy, vanishes
 from .symbolic import UNDEFINED, Signs, Values, fresh, greater, put
 
 MAX_FORMS = 64  # faces

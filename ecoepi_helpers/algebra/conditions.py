@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 from ..engine import Field, compile_function, field
 from ..model import Frozen, Model, ModelError, latex, takes_model
 from .equilibrium import Equilibria, equilibria
-from .shown import Listing, Table, digits, point, words
+from .rendering import Listing, Table, digits, point, words
 from .symbolic import read
 
 TIE = 1e-12  # sides this close, relative to their terms, are equal

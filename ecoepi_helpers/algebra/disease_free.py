@@ -8,11 +8,11 @@ import sympy as sp
 from ..engine import field
 from ..model import Frozen, Model, ModelError
 from .balance import balance
+from .continua import conserved
 from .elimination import NoClosedForm, solve_face
 from .equilibrium import Equilibrium, equilibria
-from .lines import conserved
+from .rendering import digits, point
 from .roots import Search
-from .shown import digits, point
 from .symbolic import Values, exact, located, parameter_values, put
 
 TOLERANCE = 1e-5  # relative, so that a point copied with six digits is accepted

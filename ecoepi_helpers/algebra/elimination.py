@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ..model import Model
-from .short import factored, gathered, size, tidy, vanishes
+from .simplification import factored, gathered, size, tidy, vanishes
 from .symbolic import UNDEFINED, Signs, Values, fresh, put, rational, without
 
 MAX_PIECES = 16

@@ -10,9 +10,9 @@ from ..engine import field
 from ..model import Frozen, Model, Sealed, takes_model
 from . import stability
 from .balance import balance, face_limit, faces
-from .lines import separate, touches
+from .continua import separate, touches
+from .rendering import ByFace, Table, digits, point
 from .roots import MAX_ROOTS, SINGULAR, Search, distinct
-from .shown import ByFace, Table, digits, point
 
 MAX_SHOWN = 5  # eigenvalues in a row of the table
 

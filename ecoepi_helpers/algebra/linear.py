@@ -13,8 +13,8 @@ from ..engine import field
 from ..model import Model, ModelError, TooSlow, derivative, derivatives, number, time_limit
 from .conditions import Condition
 from .equilibrium import Equilibrium
-from .short import size, tidy
-from .shown import Typeset, equation
+from .rendering import Typeset, equation
+from .simplification import size, tidy
 from .symbolic import fresh, greater, located, parameter_values, put, rational
 
 _VARIABLES = ("lambda", "mu", "xi", "zeta", "chi")

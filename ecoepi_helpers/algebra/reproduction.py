@@ -12,8 +12,8 @@ import sympy as sp
 from ..model import Frozen, Model, ModelError, TooSlow, derivatives, number, takes_model, time_limit
 from .disease_free import disease_free, in_symbols
 from .linear import blocks, coefficients
-from .short import factored, tidy
-from .shown import Typeset, digits, point
+from .rendering import Typeset, digits, point
+from .simplification import factored, tidy
 from .symbolic import Values, exact, parameter_values, put
 
 

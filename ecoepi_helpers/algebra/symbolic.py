@@ -10,7 +10,7 @@ import sympy as sp
 
 from ..model import Model, ModelError, number, resolve
 from ..model.names import spelled
-from .short import FACTOR_LIMIT, compact, factored, size, vanishes
+from .simplification import FACTOR_LIMIT, compact, factored, size, vanishes
 
 Values = dict[sp.Symbol, sp.Expr]
 UNDEFINED = (sp.nan, sp.zoo, sp.oo, -sp.oo)

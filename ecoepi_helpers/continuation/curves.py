@@ -13,11 +13,11 @@ from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin
 from .equilibria import MAX_BRANCHES, spectrum, sweep
-from .events import passes
 from .results import Branch, Diagram, SpecialPoint, distinct, table
 from .steady import Steady, typical
 from .totals import with_totals_held
 from .tracer import Traced, shortfalls, trace
+from .zeros import passes
 
 
 def singular(matrix: Array) -> tuple[float, Array]:

@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
+from ..dynamics.classifier import CYCLE, EQUILIBRIUM, FAILED, FOREVER, settle
 from ..dynamics.progress import progress
-from ..dynamics.settle import CYCLE, EQUILIBRIUM, FAILED, FOREVER, settle
 from ..engine import Orbits, field
 from ..model import Frozen, Model, ModelError, resolve, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
 from .equilibria import steady_diagram
-from .events import passes
 from .outline import describe, places
 from .results import Diagram, SpecialPoint, distinct
 from .shooting import MERGES, Floquet, Shooting, by_size, product
 from .steady import typical
 from .totals import with_totals_held
 from .tracer import Traced, shortfalls, trace
+from .zeros import passes
 
 MAX_BRANCHES = 40
 EFFORT = 0.1  # of the simulations: a cycle that attracts only slowly is left to its Hopf point or its parent

@@ -11,11 +11,11 @@ from ..model import Frozen, Model, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
-from .events import passes
 from .results import Branch, Diagram, SpecialPoint, distinct, read_only, table
 from .steady import Steady, typical
 from .totals import with_totals_held
 from .tracer import Traced, shortfalls, trace
+from .zeros import passes
 
 MAX_BRANCHES = 200
 

@@ -11,7 +11,7 @@ import numpy as np
 import sympy as sp
 
 from ..algebra.balance import balance
-from ..algebra.lines import conserved
+from ..algebra.continua import conserved
 from ..algebra.roots import Search
 from ..engine import field
 from ..model import Model

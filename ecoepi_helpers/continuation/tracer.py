@@ -13,7 +13,7 @@ import numpy as np
 
 from ..engine.orbits import running
 from .corrector import TURN, Array, Node, Problem, angle, correct, directions, length
-from .events import passes, refine, zeros
+from .zeros import passes, refine, zeros
 
 CLOSED, STALLED = "it closes on itself", "no convergence"
 SPENT, KINK = "the limit on work", "a piecewise term switches"

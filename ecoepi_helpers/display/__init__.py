@@ -1,23 +1,16 @@
-"""Figures, typeset tables, the claims ledger and whole studies. docs/figures.md and docs/ledger.md are the manual."""
+"""Figures, tables and typesetting. docs/figures.md is the manual."""
 
-from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
-from .explorer import explore, explore_text
+from .bifurcation_plots import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
 from .figure import panels
 from .flow import plot_flow
-from .ledger import Ledger
-from .orbits import plot_eigenvalues, plot_phase, plot_time_series
-from .planes import plot_basins, plot_curves, plot_regime_map
-from .scenarios import scenario
-from .studies import study
+from .plane_plots import plot_basins, plot_curves, plot_regime_map
+from .solution_plots import plot_eigenvalues, plot_phase, plot_time_series
 from .style import axis_label, colours
 from .typeset import parameter_table, show, table, versions
 
 __all__ = [
-    "Ledger",
     "axis_label",
     "colours",
-    "explore",
-    "explore_text",
     "panels",
     "parameter_table",
     "plot_basins",
@@ -30,9 +23,7 @@ __all__ = [
     "plot_phase",
     "plot_regime_map",
     "plot_time_series",
-    "scenario",
     "show",
-    "study",
     "table",
     "versions",
 ]

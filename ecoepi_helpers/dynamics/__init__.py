@@ -2,9 +2,9 @@
 
 from .attractors import Attractor, classify
 from .coexistence import Basins, basins
-from .diagrams import OrbitDiagram, orbit_diagram
 from .exponents import Spectrum, lyapunov_spectra, lyapunov_spectrum
 from .maps import regime_map
+from .orbit_diagrams import OrbitDiagram, orbit_diagram
 from .times import default_time
 from .trajectories import settled, simulate
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ..engine import Orbits
 from ..model import Frozen, Model, number, takes_model
 from . import returns
-from .settle import CYCLE, FOREVER, KINDS, settle
+from .classifier import CYCLE, FOREVER, KINDS, settle
 
 
 @dataclass(frozen=True, repr=False)

@@ -12,10 +12,10 @@ import pandas as pd
 from ..engine import Orbits
 from ..model import Frozen, Model, Sealed, number, takes_model
 from .attractors import Attractor, attractor_of, classify
+from .classifier import CHAOS, CYCLE, EQUILIBRIUM, FAILED, FOREVER, UNDECIDED, settle
 from .exponents import read_only
 from .maps import EFFORT, settle_grid
 from .parallel import Grid
-from .settle import CHAOS, CYCLE, EQUILIBRIUM, FAILED, FOREVER, UNDECIDED, settle
 
 MOST = 24  # attractors told apart
 NO_LABEL, FAILED_LABEL = -1, -2

@@ -10,10 +10,10 @@ import pandas as pd
 
 from ..engine.orbits import RTOL, Orbits
 from ..model import Model, ModelError, Sealed, takes_model
+from .classifier import generic_tangents, rescale
 from .datasets import dataset
 from .parallel import Grid, spread
 from .progress import progress
-from .settle import generic_tangents, rescale
 from .times import time_unit, window
 from .trajectories import tolerance
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..model import Model, number, takes_model
 from .checkpoints import Checkpoint
+from .classifier import FAILED, KINDS, outcome_type, settle
 from .datasets import dataset
 from .parallel import Grid, spread
-from .settle import FAILED, KINDS, outcome_type, settle
 
 if TYPE_CHECKING:
     import xarray

@@ -7,7 +7,7 @@ import numpy as np
 from ..engine import Orbits
 from ..model import Model, ModelError, number, takes_model
 from .attractors import Attractor, classify
-from .settle import CHAOS, CYCLE, EQUILIBRIUM, FOREVER, UNDECIDED, settle
+from .classifier import CHAOS, CYCLE, EQUILIBRIUM, FOREVER, UNDECIDED, settle
 
 
 def _round(time: float) -> float:

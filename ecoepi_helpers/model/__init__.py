@@ -4,7 +4,7 @@ from .calculus import derivative, derivatives
 from .core import Model, takes_model
 from .formats import load_model, model_file
 from .names import latex, latex_name, resolve
-from .patience import TooSlow, time_limit
+from .time_limits import TooSlow, time_limit
 from .values import Frozen, ModelError, Sealed, grid, interval, number
 
 __all__ = [

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy as sp
 
-from .patience import TooSlow, time_limit
+from .time_limits import TooSlow, time_limit
 from .values import ModelError
 
 MAX_EXPONENT = 1000

@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy as sp
 
-from .patience import TooSlow, time_limit
+from .time_limits import TooSlow, time_limit
 
 SECONDS = 3
 

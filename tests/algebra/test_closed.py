@@ -4,7 +4,7 @@ import sympy as sp
 
 import ecoepi_helpers as eh
 import systems
-from ecoepi_helpers.algebra.short import factored
+from ecoepi_helpers.algebra.simplification import factored
 
 
 def test_rosenzweig_macarthur():

@@ -14,7 +14,7 @@ from PIL import Image
 
 import ecoepi_helpers as eh
 import systems
-from ecoepi_helpers.display.diagrams import mark_points
+from ecoepi_helpers.display.bifurcation_plots import mark_points
 from ecoepi_helpers.display.figure import picture
 from ecoepi_helpers.display.style import log_scale
 

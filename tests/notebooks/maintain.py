@@ -16,7 +16,7 @@ import stored_checks
 from ecoepi_helpers import ModelError
 from ecoepi_helpers.cli import shipped
 from ecoepi_helpers.cli.execute import execute, read_notebook
-from ecoepi_helpers.display.claims import OURS
+from ecoepi_helpers.ledger.claims import OURS
 from ecoepi_helpers.model.text_files import write_atomically
 
 DIFFERENCES = regression.ROOT / "docs" / "differences.md"

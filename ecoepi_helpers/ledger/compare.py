@@ -12,9 +12,9 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from ..display.page import digits_of
+from ..display.typeset import is_statement
 from ..model import ModelError, TooSlow, interval, latex_name, resolve, time_limit
-from .page import digits_of
-from .typeset import is_statement
 
 SECONDS = 3
 SAMPLES, STATEMENT_SAMPLES = 12, 200

@@ -4,7 +4,7 @@ from bs4 import BeautifulSoup
 
 import ecoepi_helpers as eh
 import systems
-from ecoepi_helpers.display import forms
+from ecoepi_helpers.study import forms
 
 
 def test_a_study_finds_the_known_thresholds():

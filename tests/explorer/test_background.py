@@ -3,14 +3,14 @@ import threading
 
 import pytest
 
-from ecoepi_helpers.display.explorer import lanes
 from ecoepi_helpers.engine.orbits import running
+from ecoepi_helpers.explorer import background
 
 
 @pytest.fixture
 def loop(monkeypatch):
     loop = asyncio.new_event_loop()
-    monkeypatch.setattr(lanes, "kernel_loop", lambda: loop)
+    monkeypatch.setattr(background, "kernel_loop", lambda: loop)
     yield loop
     loop.close()
 
@@ -25,7 +25,7 @@ def until(loop, done):
 
 def test_of_many_requests_only_the_running_and_the_newest_are_shown_and_on_the_kernels_thread(loop):
     shown, began, free = [], threading.Event(), threading.Event()
-    lane = lanes.Lane(lambda result: shown.append((result, threading.current_thread())), grace=1e9)
+    lane = background.Worker(lambda result: shown.append((result, threading.current_thread())), grace=1e9)
     lane.start(lambda: [began.set() or free.wait(60)])
     began.wait(60)
     for move in range(100):
@@ -43,7 +43,7 @@ def test_an_endless_job_stops_for_a_newer_one_whose_error_is_delivered(loop):
         while True:
             running.checkpoint()
 
-    lane = lanes.Lane(shown.append)
+    lane = background.Worker(shown.append)
     lane.start(endless)
     began.wait(60)
     lane.start(lambda: [1 / 0])
@@ -53,8 +53,8 @@ def test_an_endless_job_stops_for_a_newer_one_whose_error_is_delivered(loop):
 
 def test_the_slow_lane_waits_for_the_quick_one(loop):
     shown, computed = [], threading.Event()
-    quick = lanes.Lane(shown.append)
-    slow = lanes.Lane(shown.append, after=quick)
+    quick = background.Worker(shown.append)
+    slow = background.Worker(shown.append, after=quick)
 
     def outcome():
         computed.wait(60)

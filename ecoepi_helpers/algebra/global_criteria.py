@@ -8,7 +8,7 @@ import sympy as sp
 
 from ..model import Model, ModelError, TooSlow, derivative, takes_model, time_limit
 from .balance import terms_of
-from .short import factored, size, tidy
+from .simplification import factored, size, tidy
 from .symbolic import located, put, read, without
 
 

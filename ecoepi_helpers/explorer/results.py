@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ... import continuation, dynamics
-from ...model import Model, ModelError
-from ..scenarios import Scenario, scenario
+from .. import continuation, dynamics
+from ..model import Model, ModelError
+from ..study.scenarios import Scenario, scenario
 
 TURNS = 60  # of an attractor that never closes
 ORBIT_VALUES = 160

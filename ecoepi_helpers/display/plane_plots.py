@@ -10,7 +10,7 @@ from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.patheffects import withStroke
 
 from ..model import Model, ModelError, resolve
-from .diagrams import mark_points, require
+from .bifurcation_plots import mark_points, require
 from .figure import axes, finish
 from .page import digits_of
 from .style import (

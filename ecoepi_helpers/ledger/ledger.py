@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from ..display.page import digits_of, publish
+from ..display.typeset import as_latex, is_statement
 from ..model import Model, ModelError, number
 from ..model.scope import Scope
 from . import compare
 from .claims import OURS, VERDICTS, Claim, ledger_page, verdict_page
 from .compare import Finding
 from .outcomes import holds_at, observed, truth
-from .page import digits_of, publish
-from .typeset import as_latex, is_statement
 
 NOISE = 1e-13  # beside the largest number of a row, a smaller one is rounding error
 

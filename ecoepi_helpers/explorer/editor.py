@@ -5,12 +5,12 @@ from typing import Any
 
 import ipywidgets as w
 
-from ...model import Model, ModelError
-from ..page import publish
-from ..studies import study
+from ..display.page import publish
+from ..model import Model, ModelError
+from ..study.studies import study
 from . import markup
+from .background import Worker
 from .controls import close, styled
-from .lanes import Lane
 from .widget import Explorer
 
 
@@ -30,7 +30,7 @@ class Editor(w.VBox):
         full = w.Button(description="Full study", tooltip="Equilibria in symbols, R0, exponents and bifurcations")
         read.on_click(lambda _: self.read())
         full.on_click(lambda _: self._show_study())
-        self._proofs = Lane(self._show_proof, rest=0.7)
+        self._proofs = Worker(self._show_proof, rest=0.7)
         self.box.observe(lambda change: self._proofs.start(lambda: [Model.from_text(change.new)]), "value")
         top = styled(w.Box([self.box, self.equations]), "typing")
         style, bar = styled(w.HTML(markup.stylesheet()), "hidden"), styled(w.HBox([read, full]), "bar")

@@ -9,10 +9,10 @@ from typing import Any
 import sympy as sp
 
 from .. import algebra
+from ..display.page import Page, digits_of, escape, folded, html_page, prose
+from ..display.style import listed
+from ..display.typeset import as_latex
 from ..model import Model, latex_name
-from .page import Page, digits_of, escape, folded, html_page, prose
-from .style import listed
-from .typeset import as_latex
 
 MAX_OPEN = 8  # equilibria, or lines of one; past it, the less telling ones are folded away
 LONG = 38  # operations in a formula that fits on a line

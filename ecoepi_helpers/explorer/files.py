@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...model import Model, ModelError
-from ...model.formats import toml
-from ..scenarios import Scenario
+from ..model import Model, ModelError
+from ..model.formats import toml
+from ..study.scenarios import Scenario
 from .results import Bifurcations
 
 OFFERED = {

@@ -4,8 +4,10 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from ...model import Model
+from ..model import Model
 from .exploration import Exploration
+
+__all__ = ["explore", "explore_text"]
 
 
 def _unattended() -> bool:

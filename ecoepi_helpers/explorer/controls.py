@@ -7,7 +7,7 @@ from typing import Any
 
 import ipywidgets as w
 
-from ...model import Model
+from ..model import Model
 from . import markup
 from .exploration import typed
 from .results import logarithmic

@@ -12,7 +12,7 @@ from PIL import Image
 import ecoepi_helpers as eh
 import systems
 from ecoepi_helpers.cli import commands, job
-from ecoepi_helpers.display.explorer import markup
+from ecoepi_helpers.explorer import markup
 
 HOPF = 7 / 3
 CONDITIONS = [

@@ -9,11 +9,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ...model import Model, ModelError, interval, number, resolve
-from ...model.text_files import as_path, write_atomically
-from ..figure import picture
-from ..page import escape
-from ..scenarios import Scenario, needs_log
+from ..display.figure import picture
+from ..display.page import escape
+from ..model import Model, ModelError, interval, number, resolve
+from ..model.text_files import as_path, write_atomically
+from ..study.scenarios import Scenario, needs_log
 from . import files, views
 from .results import Bifurcations, Sweep, solve
 

@@ -11,15 +11,15 @@ import pandas as pd
 import sympy as sp
 
 from .. import algebra, continuation, dynamics
+from ..display.bifurcation_plots import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
+from ..display.figure import panels, picture
+from ..display.flow import plot_flow
+from ..display.page import Page, digits_of, escape, folded, html_page, paragraph, prose, publish
+from ..display.typeset import as_latex, parameter_table
 from ..model import Model, ModelError, interval, latex, latex_name
 from . import thresholds
-from .diagrams import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
-from .figure import panels, picture
-from .flow import plot_flow
 from .forms import block, definitions, forms_page, reproduction_page
-from .page import Page, digits_of, escape, folded, html_page, paragraph, prose, publish
 from .scenarios import scenario
-from .typeset import as_latex, parameter_table
 
 ORBIT_VALUES, CHAOS_VALUES = 400, 48
 DOUBLINGS = 1  # each further one costs as much again, and the orbit diagram shows the rest of a cascade

@@ -9,13 +9,13 @@ import uuid
 from collections.abc import Iterable
 from importlib import resources
 
-from ...algebra import Condition
-from ...model import Model, ModelError, latex_name
-from ...model.names import GREEK
-from ..page import digits_of, escape
-from ..scenarios import Scenario
-from ..style import POINTS, SERIES, colours, stability
-from ..typeset import grid_html
+from ..algebra import Condition
+from ..display.page import digits_of, escape
+from ..display.style import POINTS, SERIES, colours, stability
+from ..display.typeset import grid_html
+from ..model import Model, ModelError, latex_name
+from ..model.names import GREEK
+from ..study.scenarios import Scenario
 from .results import Bifurcations, Solved
 from .views import Settings, nearest, with_eigenvalues
 

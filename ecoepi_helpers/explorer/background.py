@@ -8,7 +8,7 @@ from typing import Any
 
 from IPython import get_ipython
 
-from ...engine.orbits import running
+from ..engine.orbits import running
 
 
 class _Stale(BaseException):
@@ -20,7 +20,7 @@ def kernel_loop() -> Any:
     return getattr(getattr(getattr(get_ipython(), "kernel", None), "io_loop", None), "asyncio_loop", None)
 
 
-class Lane:
+class Worker:
     """Runs one job at a time on a thread, and hands each thing it yields, or the error it raises, to ``deliver``.
 
     ``deliver`` runs on the kernel's main thread, because Matplotlib is not safe on two threads at once. Without a
@@ -30,7 +30,7 @@ class Lane:
     """
 
     def __init__(
-        self, deliver: Callable[[Any], None], *, rest: float = 0, grace: float = 0, after: "Lane | None" = None
+        self, deliver: Callable[[Any], None], *, rest: float = 0, grace: float = 0, after: "Worker | None" = None
     ) -> None:
         self.loop, self.deliver, self.rest, self.grace, self.after = kernel_loop(), deliver, rest, grace, after
         self._next: Callable[[], Iterable[Any]] | None = None

@@ -11,11 +11,11 @@ from typing import Any
 
 import ipywidgets as w
 
-from ...model import Model, number
+from ..model import Model, number
 from . import files, markup, views
+from .background import Worker
 from .controls import Card, Control, flag, styled
 from .exploration import Exploration, typed
-from .lanes import Lane
 from .results import Bifurcations, Solved, Sweep, solve
 
 NO_PRESET = "Presets…"
@@ -29,8 +29,8 @@ class Explorer(Exploration, w.VBox):
         Exploration.__init__(self, model, ranges, presets, conditions, notebook)
         w.VBox.__init__(self)
         self._lock, self._quiet = threading.RLock(), False
-        self._quick = Lane(self._show_outcome, grace=0.3)
-        self._slow = Lane(self._show_diagram, rest=0.4, after=self._quick)
+        self._quick = Worker(self._show_outcome, grace=0.3)
+        self._slow = Worker(self._show_diagram, rest=0.4, after=self._quick)
         self._asked: Sweep | None = None
         self._drawn: Bifurcations | None = None
         self._dragged, self._outcomes = "", 0

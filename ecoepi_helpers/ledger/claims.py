@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 
-from .page import Page, html_page, prose
-from .typeset import grid_html
+from ..display.page import Page, html_page, prose
+from ..display.typeset import grid_html
 
 VERDICTS = {True: "reproduced", False: "differs", None: "not checkable"}
 OURS = "ours"

@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from .. import algebra, dynamics
+from ..display.figure import Panels, panels, picture
+from ..display.page import Page, digits_of, escape, html_page, paragraph, publish
+from ..display.solution_plots import nearby, plot_phase, plot_time_series
+from ..display.typeset import as_latex, table
 from ..model import Model, ModelError, latex_name, number
-from .figure import Panels, panels, picture
-from .orbits import nearby, plot_phase, plot_time_series
-from .page import Page, digits_of, escape, html_page, paragraph, publish
-from .typeset import as_latex, table
 
 _SEASONAL = "The model depends on time, so its equilibria are not sought and its long-run behaviour is not classified."
 

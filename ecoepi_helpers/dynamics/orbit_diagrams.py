@@ -11,10 +11,10 @@ import pandas as pd
 from ..engine.layout import FULL
 from ..engine.orbits import RTOL
 from ..model import Frozen, Model, Sealed, takes_model
+from .classifier import carry_one_tangent
 from .exponents import estimate, read_only, warm_up
 from .parallel import Grid, spread
 from .returns import oscillating
-from .settle import carry_one_tangent
 from .times import time_unit, window
 from .trajectories import tolerance
 

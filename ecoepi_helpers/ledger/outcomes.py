@@ -8,9 +8,9 @@ import numpy as np
 import sympy as sp
 
 from .. import algebra
+from ..display.typeset import cell_text, is_statement
 from ..model import Model, ModelError
 from . import compare
-from .typeset import cell_text, is_statement
 
 _OUTCOME = re.compile(r"equilibrium|cycle|torus|chaos|period-(\d+) cycle")
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..continuation.results import spare
+from ..display.bifurcation_plots import runs_of
+from ..display.page import Page, digits_of, folded, html_page, paragraph, prose
+from ..display.style import POINTS
+from ..display.typeset import grid_html
 from ..model import latex_name
-from .diagrams import runs_of
 from .forms import in_symbols
-from .page import Page, digits_of, folded, html_page, paragraph, prose
-from .style import POINTS
-from .typeset import grid_html
 
 NARROW = 0.01  # a stretch of stable cycles is left out below this share of the range
 MAX_OPEN = 12  # special points; a longer list is folded away

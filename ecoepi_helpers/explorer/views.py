@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from ...engine import field
-from ...model import ModelError, latex_name
-from ..diagrams import plot_bifurcation, plot_orbit_diagram
-from ..figure import Sheet, finish, panels
-from ..orbits import nearby, plot_eigenvalues, plot_phase, plot_time_series
-from ..scenarios import Scenario
-from ..style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, dress, shade, stability
+from ..display.bifurcation_plots import plot_bifurcation, plot_orbit_diagram
+from ..display.figure import Sheet, finish, panels
+from ..display.solution_plots import nearby, plot_eigenvalues, plot_phase, plot_time_series
+from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, dress, shade, stability
+from ..engine import field
+from ..model import ModelError, latex_name
+from ..study.scenarios import Scenario
 from .results import Bifurcations, Solved, logarithmic
 
 TITLES = {

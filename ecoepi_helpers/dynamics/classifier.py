@@ -7,7 +7,7 @@ import numpy as np
 
 from ..engine.layout import FULL, WITHOUT_TANGENTS
 from ..engine.orbits import Orbits, scale_of
-from . import rest, returns
+from . import convergence, returns
 
 KINDS = ("undecided", "equilibrium", "cycle", "torus", "chaos", "failed")
 UNDECIDED, EQUILIBRIUM, CYCLE, TORUS, CHAOS, FAILED = range(6)
@@ -33,7 +33,7 @@ def generic_tangents(orbits: Orbits, count: int) -> np.ndarray:
 
 def carry_one_tangent(orbits: Orbits) -> None:
     """For the largest exponent. Populations that are absent from the start take no part."""
-    tangent = np.sqrt(np.arange(2.0, len(orbits.names) + 2)) * orbits["scale"] * rest.free_states(orbits)
+    tangent = np.sqrt(np.arange(2.0, len(orbits.names) + 2)) * orbits["scale"] * convergence.free_states(orbits)
     orbits.carry(np.where(tangent.any(axis=1, keepdims=True), tangent, orbits["scale"])[:, None, :])
 
 
@@ -138,7 +138,7 @@ class _Settling:
         # With everything dying out, the populations' ratios may still turn the decline round: ask for more.
         doubtful = self.gone.all(axis=1) & (self.orbits["high"] > 1e-40 * self.memory["peak"]).any(axis=1)
         gone = self.gone & (self.vanishes(np.arange(len(self.orbits)), self.gone) & ~doubtful)[:, None]
-        for which, point, exponent in (rest.captured(self.orbits), rest.resting(self.orbits, gone)):
+        for which, point, exponent in (convergence.captured(self.orbits), convergence.resting(self.orbits, gone)):
             time_scale = np.where(exponent < 0, -1 / exponent, np.minimum(self.orbits["t"][which], 1e6) / 30)
             same = dict.fromkeys(("state", "mean", "low", "high"), point)
             alive = (point != 0) | (not self.populations)

@@ -5,7 +5,7 @@ import sympy as sp
 
 import ecoepi_helpers as eh
 import systems
-from ecoepi_helpers.display import compare
+from ecoepi_helpers.ledger import compare
 
 a, b, x, y = sp.symbols("a b x y")
 

@@ -1,0 +1,6 @@
+"""Analyses put together and told in words. docs/figures.md is the manual."""
+
+from .scenarios import scenario
+from .studies import study
+
+__all__ = ["scenario", "study"]
