@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python=3.11
   - pip
+  - anywidget>=0.9.13
   - beautifulsoup4>=4.12
   - click>=8.2
   - h5netcdf>=1.3
@@ -25,6 +26,7 @@ dependencies:
   - nbval>=0.11
   - numba>=0.62
   - numpy>=2.0
+  - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
   - pillow>=10.1
@@ -35,3 +37,4 @@ dependencies:
   - tomli-w>=1.0
   - tqdm>=4.66
   - xarray>=2024.7
+  - z3-solver>=4.13
