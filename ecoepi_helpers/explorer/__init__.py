@@ -4,8 +4,9 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from ..model import Model
+from ..model import Model, ModelError
 from .exploration import Exploration
+from .small import Experiment
 
 __all__ = ["explore", "explore_text"]
 
@@ -24,7 +25,11 @@ def explore(
     presets: Mapping[str, Any] | None = None,
     conditions: Any = (),
     notebook: str | None = None,
-) -> Exploration:
+    view: Any = None,
+    states: Any = None,
+    t_end: float | None = None,
+    alt: str | None = None,
+) -> Any:
     """A widget with a slider for each parameter and start, the outcome in one sentence, four views and two tables.
 
     Args:
@@ -33,9 +38,21 @@ def explore(
         presets: for each label, a model with the same equations, or the values that differ from ``model``'s.
         conditions: as in ``check``.
         notebook: the short name or path for the ``ecoepi report`` command. Without it the command reads a model file.
+        view: makes it a small widget, with one view and only the sliders of ``ranges``, up to three. It is
+            "time series", "threshold", "phase plane", or a result of ``orbit_diagram`` or ``regime_map`` to click on.
+        states: those that the view draws. For a threshold, those present at the equilibrium. For a phase plane, its
+            two axes, with all other states at 0.
+        t_end: the length of the view's orbits. By default it suits the outcome.
+        alt: describes the view's still picture.
 
     Where nobody is watching, as under papermill, the result shows as a still picture and holds no widget.
     """
+    if view is not None:
+        if presets is not None or notebook is not None:
+            raise ModelError("presets and notebook belong to the full explorer. Leave them out, or leave out view.")
+        return Experiment(model, ranges, view, states, conditions, t_end, alt)
+    if any(option is not None for option in (states, t_end, alt)):
+        raise ModelError('states, t_end and alt belong to a small widget. Choose its view, as in view="time series".')
     if _unattended():
         return Exploration(model, ranges, presets, conditions, notebook)
     from .widget import Explorer

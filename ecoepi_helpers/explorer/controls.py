@@ -9,8 +9,7 @@ import ipywidgets as w
 
 from ..model import Model
 from . import markup
-from .exploration import typed
-from .results import logarithmic
+from .values import logarithmic, typed
 from .views import TITLES, Tile
 
 

@@ -8,6 +8,7 @@ import re
 import uuid
 from collections.abc import Iterable
 from importlib import resources
+from typing import Any
 
 from ..algebra import Condition
 from ..display.page import digits_of, escape
@@ -96,8 +97,8 @@ def diagram_key(found: Bifurcations) -> str:
 def special_points(found: Bifurcations) -> str:
     """What the diagram's labels mean and where they lie, and what it leaves out."""
     items = []
-    for kind, (short, name, _) in POINTS.items():
-        places = sorted(point.value for d in found.diagrams for point in d.of(kind) if (point.loops or 1) == 1)
+    for point_kind, (short, name, _) in POINTS.items():
+        places = sorted(point.value for d in found.diagrams for point in d.of(point_kind) if (point.loops or 1) == 1)
         if values := list(dict.fromkeys(digits_of(place, 5) for place in places)):
             where = f"{symbol(found.sweep.parameter)} = {', '.join(values[:4])}{' …' * bool(values[4:])}"
             items.append(f"<b>{short}</b> {name} at {where}")
@@ -105,14 +106,18 @@ def special_points(found: Bifurcations) -> str:
     return _items(items + [escape(note) for note in dict.fromkeys(notes) if note])
 
 
+def kind(equilibrium: Any) -> str:
+    """An equilibrium's mark and kind, with anything unusual as its tooltip."""
+    return f'<span title="{html.escape(equilibrium.note)}">{_DOTS[stability(equilibrium)]} {equilibrium.kind}</span>'
+
+
 def equilibria(found: Scenario) -> str:
     if found.equilibria is None:
         return ""
     model, chosen, rows = found.model, nearest(found), []
     for number, item in enumerate(found.equilibria[:MAX_ROWS], 1):
-        kind = f'<span title="{html.escape(item.note)}">{_DOTS[stability(item)]} {item.kind}</span>'
         growth = digits_of(item.eigenvalues[0].real, 3) if len(item.eigenvalues) else "–"
-        cells = [str(number), kind, *(digits_of(value, 5) for value in item.state.values()), growth]
+        cells = [str(number), kind(item), *(digits_of(value, 5) for value in item.state.values()), growth]
         rows.append([f"<b>{cell}</b>" for cell in cells] if item is chosen else cells)
     head = ["", "Equilibrium", *map(symbol, model.states), "largest real part"]
     more = len(found.equilibria) - MAX_ROWS
@@ -129,14 +134,14 @@ def _named(condition: Condition) -> str:
     return f'<span title="{html.escape(inequality)}">{escape(condition.label)}</span>'
 
 
-def conditions(found: Scenario) -> str:
-    if not found.checks:
+def conditions(checks: Any) -> str:
+    if not checks:
         return ""
     words = {True: '<b class="ecoepi-true">✓ true</b>', False: '<b class="ecoepi-false">✗ false</b>', None: "–"}
-    labels = {condition.label: _named(condition) for condition in found.checks.conditions}
+    labels = {condition.label: _named(condition) for condition in checks.conditions}
     rows = [
         [f"{labels[name]} <small>{escape(note)}</small>", words[holds], "" if math.isnan(by) else digits_of(by, 4)]
-        for name, holds, by, note in found.checks
+        for name, holds, by, note in checks
     ]
     return grid_html(["Condition", "holds", "margin"], rows, [False, False, True])
 

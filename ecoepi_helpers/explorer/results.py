@@ -12,14 +12,10 @@ import pandas as pd
 from .. import continuation, dynamics
 from ..model import Model, ModelError
 from ..study.scenarios import Scenario, scenario
+from .values import logarithmic
 
 TURNS = 60  # of an attractor that never closes
 ORBIT_VALUES = 160
-
-
-def logarithmic(low: float, high: float) -> bool:
-    """Whether a range is better served by a logarithmic scale."""
-    return low > 0 and high > 50 * low
 
 
 @dataclass(frozen=True)

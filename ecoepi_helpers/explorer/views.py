@@ -1,8 +1,9 @@
 """The four views. Each draws on given axes, be they a tile of the widget or a panel of a saved figure."""
 
+import contextlib
 import io
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, d
 from ..engine import field
 from ..model import ModelError, latex_name
 from ..study.scenarios import Scenario
-from .results import Bifurcations, Solved, logarithmic
+from .results import Bifurcations, Solved
+from .values import logarithmic
 
 TITLES = {
     "series": "Time series",
@@ -42,23 +44,25 @@ class Settings:
     shown: frozenset[str] = frozenset(list(TITLES)[:3])
 
 
-def _run(found: Scenario) -> Any:
+def run_of(found: Scenario) -> Any:
     if found.run is None:
         raise ModelError("There is no solution to draw.")
     return found.run
 
 
 def series(ax: Any, solved: Solved, settings: Settings) -> Any:
-    run = _run(solved.scenario)
+    run = run_of(solved.scenario)
     return plot_time_series(run, log=settings.log and bool((run.to_numpy() > 0).any()), ax=ax)
 
 
 def phase(ax: Any, solved: Solved, settings: Settings) -> Any:
+    return portrait(ax, solved, settings.axes) if settings.axes[1:] else _phase_line(ax, solved.scenario)
+
+
+def portrait(ax: Any, solved: Solved, axes: Sequence[str]) -> Any:
     """The orbit from the start, faint where the attractor is drawn over it, and the equilibria near it."""
-    found, states = solved.scenario, list(settings.axes)
-    if len(states) == 1:
-        return _phase_line(ax, found)
-    runs = [run for run in (_run(found), solved.settled) if run is not None]
+    found, states = solved.scenario, list(axes)
+    runs = [run for run in (run_of(found), solved.settled) if run is not None]
     near = nearby(found.equilibria or (), np.vstack([run[states].to_numpy() for run in runs]), states)
     near += [item for item in found.equilibria or () if item.stable and item not in near and item is nearest(found)]
     ax = plot_phase(runs, states, equilibria=near, ax=ax)
@@ -73,7 +77,7 @@ def _phase_line(ax: Any, found: Scenario) -> Any:
     model, (state,), equilibria = found.model, found.model.states, found.equilibria or ()
     places = [model.initial[state], *(item.state[state] for item in equilibria)]
     if not equilibria:
-        places += [*_run(found)[state].quantile([0, 1])]
+        places += [*run_of(found)[state].quantile([0, 1])]
     room = 0.15 * (np.ptp(places) or abs(places[0]) or 1)
     x = np.linspace(max(min(places) - room, 0 if model.nonnegative else -np.inf), max(places) + room, 300)
     ax.axhline(0, color=FAINT, linewidth=0.8)
@@ -135,9 +139,29 @@ def bifurcations(ax: Any, found: Bifurcations) -> Any:
     return plot_bifurcation(found.branches, state=sweep.state, loops=1, logx=logx, ax=ax)
 
 
-def marker(ax: Any, value: float) -> Any:
+def maxima(ax: Any, diagram: Any) -> Any:
+    """An orbit diagram in one panel, so without its exponents."""
+    logx = logarithmic(diagram.values.min(), diagram.values.max())
+    return plot_orbit_diagram(replace(diagram, exponents=None), logx=logx, ax=ax)
+
+
+def marker(ax: Any, value: float, height: float | None = None) -> Any:
+    """Mark the present values: one by a line, two by a ring."""
+    if height is not None:
+        ring = {"markersize": 9, "markerfacecolor": "white", "markeredgewidth": 2, "clip_on": False}
+        return ax.plot(value, height, "o", color=INK, label="present values", zorder=9, **ring)
     head = {"marker": 7, "markevery": [1], "markerfacecolor": INK, "markeredgewidth": 0, "markersize": 7}
     return ax.axvline(value, color=GREY, linewidth=1, label="present value", clip_on=False, zorder=5, **head)
+
+
+@contextlib.contextmanager
+def or_why_not(ax: Any) -> Iterator[None]:
+    """If there is nothing to draw on ``ax``, write the reason in its place."""
+    try:
+        yield
+    except ModelError as error:
+        ax.set_axis_off()
+        ax.text(0, 0.5, str(error), color=GREY, wrap=True, parse_math=False, transform=ax.transAxes)
 
 
 def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> Sheet:
@@ -147,16 +171,13 @@ def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> She
         raise ModelError("No view is shown. Tick at least one.")
     made = panels([TITLES[name] for name in names], height=3.0)
     for name, ax in zip(names, made, strict=True):
-        try:
+        with or_why_not(ax):
             if name in QUICK:
                 drawn = QUICK[name](ax, solved, settings)
                 if drawn.name == "3d" and len(names) == 3:  # the layout leaves its labels no room
                     drawn.set_box_aspect(None, zoom=0.76)
             elif found:
                 marker(bifurcations(ax, found), solved.scenario.model.parameters[found.sweep.parameter])
-        except ModelError as error:
-            ax.set_axis_off()
-            ax.text(0, 0.5, str(error), color=GREY, wrap=True, parse_math=False, transform=ax.transAxes)
     return made[0].figure
 
 

@@ -15,8 +15,9 @@ from ..model import Model, number
 from . import files, markup, views
 from .background import Worker
 from .controls import Card, Control, flag, styled
-from .exploration import Exploration, typed
+from .exploration import Exploration
 from .results import Bifurcations, Solved, Sweep, solve
+from .values import typed
 
 NO_PRESET = "Presets…"
 
@@ -184,7 +185,7 @@ class Explorer(Exploration, w.VBox):
                     if name in self.settings.shown:
                         self.cards[name].show(functools.partial(self._quick_view, name, solved))
                 self.verdict.value = markup.verdict(found)
-                self.tables.value = markup.equilibria(found) + markup.conditions(found)
+                self.tables.value = markup.equilibria(found) + markup.conditions(found.checks)
             if self._drawn and self._drawn.sweep == self._asked:
                 self.cards["bifurcations"].show(functools.partial(self._slow_view, self._drawn))
             self._outcomes += 1

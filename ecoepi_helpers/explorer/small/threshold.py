@@ -1,0 +1,244 @@
+"""One equilibrium along a slider: its populations, the margins of its conditions and its eigenvalues."""
+
+import functools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ... import algebra, continuation
+from ...continuation.results import spare
+from ...display.bifurcation_plots import mark_points, runs_of
+from ...display.figure import finish
+from ...display.page import digits_of
+from ...display.style import GREEN, GREY, INK, LINES, SERIES, axis_label, colours, listed, log_scale, plain, shade
+from ...display.typeset import grid_html
+from ...model import Frozen, Model, ModelError
+from .. import markup
+from ..values import Ranges, logarithmic
+from .view import Look, Panel, View, chosen_states
+
+SAMPLES = 121  # along the slider, for a condition on the parameters alone
+STABLE, MISSING = shade(GREEN, 0.88), shade(GREY, 0.88)
+
+
+class Threshold(View):
+    """The equilibria at which exactly ``states`` are present, as the first slider's parameter varies."""
+
+    hint = "Click the left picture to go to that value."
+    size = (9.0, 2.9)
+
+    def __init__(self, model: Model, ranges: Ranges, states: Any, conditions: Any, t_end: float | None) -> None:
+        model.require_autonomous("A threshold")
+        self.model, self.ranges, self.parameter = model, ranges, next(iter(ranges), "")
+        if self.parameter not in model.parameters:
+            raise ModelError(
+                'A threshold lies along the first slider, which must be a parameter, as in {"r": (1, 25)}.'
+            )
+        # Quantities that can be negative are not "present" or "absent", so by default every equilibrium counts.
+        self.face = chosen_states(model, states) if states is not None else model.states if model.nonnegative else None
+        checks = [algebra.check(model, condition) for condition in algebra.check(model, conditions).conditions]
+        self.conditions = [self._placed(checked.conditions[0], checked[0].note) for checked in checks]
+        self.clicked = (self.parameter,)
+        self.titles = ("Equilibrium", *["Conditions"] * bool(self.conditions), "Eigenvalues")
+        self._along = functools.lru_cache(maxsize=8)(self._follow)
+
+    def _placed(self, condition: algebra.Condition, note: str) -> algebra.Condition:
+        """A condition's states are those of this view's equilibrium, unless it names another."""
+        if condition.at is not None or "at the start" not in note:
+            return condition
+        return replace(condition, at=self.model.states if self.face is None else self.face)
+
+    def _follow(self, model: Model, bounds: tuple[float, float]) -> "_Along":
+        diagram = continuation.continue_equilibria(model, self.parameter, bounds)
+        margins = {condition: _margins(diagram, condition) for condition in self.conditions}
+        return _Along(diagram, self.face, margins)
+
+    def look(self, model: Model, ranges: Ranges, earlier: Sequence[Model]) -> Look:
+        bounds, value = ranges[self.parameter], model.parameters[self.parameter]
+        along, found = self._along(model.at({self.parameter: bounds[0]}), bounds), algebra.equilibria(model)
+        here = tuple(found) if self.face is None else found.on(*self.face)
+        which = "" if self.face is None else f" with {_company(model, self.face)}"
+        kinds = listed(f"{'an' if item.kind[0] == 'u' else 'a'} {_noun(item.kind)}" for item in here)
+        if not here:
+            sentence = f"There is no equilibrium{which}."
+        elif len(here) == 1:
+            sentence = f"The equilibrium{which} is {kinds}."
+        else:
+            sentence = f"There are {len(here)} equilibria{which}: {kinds}."
+        draws = [along.populations, *[along.conditions] * bool(self.conditions), along.eigenvalues]
+        tables = _table(model, here) + markup.conditions(algebra.check(model, self.conditions, found))
+        remark = " ".join(filter(None, [along.in_words(), *along.diagram.notes, found.note]))
+        return Look(sentence, remark, tuple(Panel(draw, (value,)) for draw in draws), tables)
+
+
+def _company(model: Model, face: Sequence[str]) -> str:
+    return "nothing present" if not face else listed(face) + " alone" * (len(face) < len(model.states))
+
+
+def _noun(kind: str) -> str:
+    points = {"non-hyperbolic": "non-hyperbolic point", "non-isolated": "non-isolated point"}
+    return (points | {"no Jacobian": "point with no Jacobian"}).get(kind, kind)
+
+
+def _table(model: Model, here: Sequence[Any]) -> str:
+    rows = [
+        [
+            markup.kind(item),
+            *(digits_of(value, 4) for value in item.state.values()),
+            ", ".join(digits_of(z, 3).replace(" + ", " ± ") for z in item.eigenvalues if z.imag >= 0),
+        ]
+        for item in here[: markup.MAX_ROWS]
+    ]
+    head = ["Equilibrium", *map(markup.symbol, model.states), "eigenvalues"]
+    return grid_html(head, rows, [False] + [True] * len(head)) if rows else ""
+
+
+def _on(diagram: Any, face: Sequence[str] | None) -> list[Any]:
+    names = None if face is None else {diagram.model.state(state) for state in face}
+    return [branch for branch in diagram.branches if names is None or set(branch.present) == names]
+
+
+def _joined(pieces: Sequence[Any]) -> np.ndarray:
+    """Rows of (x, y) as one line, with NaN between the pieces."""
+    return np.vstack([np.empty((0, 2)), *(np.vstack([piece, [np.nan, np.nan]]) for piece in pieces)])
+
+
+def _margins(diagram: Any, condition: algebra.Condition) -> np.ndarray:
+    """Rows of (parameter, margin), along each branch that the condition speaks of."""
+    model, name = diagram.model, diagram.parameter
+    if condition.at is None:
+        values = (np.geomspace if logarithmic(*diagram.bounds) else np.linspace)(*diagram.bounds, SAMPLES)
+        return np.array([(value, algebra.check(model.at({name: value}), condition)[0].margin) for value in values])
+
+    def along(branch: Any) -> Iterator[tuple[float, float]]:
+        for value, *state in zip(*(branch[column] for column in (name, *model.states)), strict=True):
+            there = model.at({name: value})
+            point = algebra.Equilibrium(Frozen(zip(model.states, state, strict=True)), np.empty(0), False, "")
+            yield value, algebra.check(there, condition, algebra.Equilibria(there, (point,)))[0].margin
+
+    return _joined([list(along(branch)) for branch in _on(diagram, condition.at)])
+
+
+def _merged(spans: Sequence[tuple[float, float]], touching: float) -> list[tuple[float, float]]:
+    merged: list[tuple[float, float]] = []
+    for low, high in sorted(spans):
+        if merged and low <= merged[-1][1] + touching:
+            merged[-1] = merged[-1][0], max(high, merged[-1][1])
+        else:
+            merged.append((low, high))
+    return merged
+
+
+@dataclass(frozen=True, eq=False)
+class _Along:
+    """All that does not depend on where the first slider stands."""
+
+    diagram: Any
+    face: tuple[str, ...] | None
+    margins: dict[algebra.Condition, np.ndarray]
+
+    @property
+    def branches(self) -> list[Any]:
+        return _on(self.diagram, self.face)
+
+    def _stretches(self, stable: bool) -> Iterator[tuple[Any, slice]]:
+        name = self.diagram.parameter
+        for branch in self.branches:
+            flags = branch[spare("stable", {name, *self.diagram.model.states})]
+            yield from ((branch, run) for run in runs_of(stable, branch[name], flags, self.diagram.points.values))
+
+    @functools.cached_property
+    def spans(self) -> dict[str, list[tuple[float, float]]]:
+        """Where such an equilibrium exists, where one is stable, and where there is none."""
+        name, (low, high) = self.diagram.parameter, self.diagram.bounds
+        touching = 1e-9 * (high - low)
+        exists = _merged([(b[name].min(), b[name].max()) for b in self.branches], touching)
+        stable = _merged([(b[name][run].min(), b[name][run].max()) for b, run in self._stretches(True)], touching)
+        ends = [low, *(end for span in exists for end in span), high]
+        missing = [(a, b) for a, b in zip(ends[::2], ends[1::2], strict=True) if b - a > touching]
+        return {"exists": exists, "stable": stable, "missing": missing}
+
+    def in_words(self) -> str:
+        name, (low, high) = self.diagram.parameter, self.diagram.bounds
+
+        def where(spans: Sequence[tuple[float, float]]) -> str:
+            first, last, told = digits_of(low, 4), digits_of(high, 4), []
+            for a, b in ((digits_of(a, 4), digits_of(b, 4)) for a, b in spans):
+                inner = f"{a} < {name}" + f" < {b}" * (b != last)
+                told.append(
+                    "throughout" if (a, b) == (first, last) else f"for {f'{name} < {b}' if a == first else inner}"
+                )
+            return listed(told) or "nowhere"
+
+        scope = f"For {name} from {digits_of(low, 4)} to {digits_of(high, 4)}"
+        if not self.branches:
+            return f"{scope} none was found."
+        return f"{scope} it exists {where(self.spans['exists'])}, and is stable {where(self.spans['stable'])}."
+
+    def _finish(self, ax: Any, ylabel: str, what: str) -> Any:
+        model, name = self.diagram.model, self.diagram.parameter
+        for spans, colour, label in (("stable", STABLE, "stable"), ("missing", MISSING, "does not exist")):
+            for span in self.spans[spans]:
+                ax.axvspan(*span, color=colour, linewidth=0, zorder=0, label=label)
+        if logarithmic(*self.diagram.bounds):
+            log_scale(ax, "x")
+        ax.set(xlim=self.diagram.bounds, xlabel=axis_label(model, name, 32), ylabel=ylabel)
+        return finish(ax, f"{what} against {name}.")
+
+    def populations(self, ax: Any) -> Any:
+        model, name = self.diagram.model, self.diagram.parameter
+        for state in self.face or model.states:
+            for stable in (True, False):
+                line = _joined([np.column_stack([b[name][run], b[state][run]]) for b, run in self._stretches(stable)])
+                label = axis_label(model, state) if stable else None
+                ax.plot(*line.T, color=colours(model)[state], label=label, **LINES[stable])
+        ylabel = "population" if model.nonnegative else "value"
+        return self._finish(ax, ylabel, "The equilibrium, solid where stable and dashed where not,")
+
+    def conditions(self, ax: Any) -> Any:
+        """Several margins have several units, so each is drawn as a share of its own usual size."""
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        several, shown = len(self.margins) > 1, [0.0]
+        for i, (condition, line) in enumerate(self.margins.items()):
+            known = line[np.isfinite(line[:, 1]), 1]
+            usual = (np.quantile(abs(known), 0.8) if len(known) else 0) or 1.0
+            unit = usual if several else 1.0
+            shown += [*np.clip(known, -3 * usual, 3 * usual) / unit]  # a pole must not flatten the rest
+            style = {"color": SERIES[(i + 1) % len(SERIES)], "linewidth": 1.7, "label": plain(condition.label)}
+            ax.plot(line[:, 0], line[:, 1] / unit, **style)
+        _limit(ax, min(shown), max(shown))
+        return self._finish(ax, f"{'scaled ' * several}margin (holds above 0)", "The margin of each condition")
+
+    def eigenvalues(self, ax: Any) -> Any:
+        name, lines = self.diagram.parameter, {"real eigenvalue": [], "complex pair": []}  # type: ignore[var-annotated]
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        for branch in self.branches:
+            for values in branch.eigenvalues.T:
+                turning = values.imag != 0
+                real = ~turning | np.r_[~turning[1:], False] | np.r_[False, ~turning[:-1]]  # up to the first pair
+                for label, chosen in zip(lines, (real, turning), strict=True):
+                    lines[label].append(np.column_stack([branch[name], np.where(chosen, values.real, np.nan)]))
+        for (label, pieces), colour in zip(lines.items(), (INK, "#882255"), strict=True):
+            if np.isfinite((line := _joined(pieces))[:, 1]).any():
+                ax.plot(*line.T, color=colour, linewidth=1.7 if colour == INK else 2.2, label=label)
+        rates = np.vstack([[0j] * len(self.diagram.model.states), *(b.eigenvalues for b in self.branches)]).real
+        leading = np.nanmax(abs(rates[:, 0]))  # a fast decay must not flatten the eigenvalue that decides
+        _limit(ax, max(np.nanmin(rates), -4 * leading or -np.inf), np.nanmax(rates))
+        self._finish(ax, "real part", "The real parts of the eigenvalues")
+        mark_points(ax, [(point.kind, point.value, 0.0) for point in self.diagram.points if self._meets(point)])
+        return ax
+
+    def _meets(self, point: Any) -> bool:
+        """Whether a special point lies on one of the branches."""
+        place = point.parameters | point.state
+        return any(
+            np.all([np.isclose(b[name], x, 1e-6, 1e-9 * abs(b[name]).max()) for name, x in place.items()], axis=0).any()
+            for b in self.branches
+        )
+
+
+def _limit(ax: Any, low: float, high: float) -> None:
+    room = 0.1 * (high - low) or 1.0
+    ax.set_ylim(low - room, high + room)
