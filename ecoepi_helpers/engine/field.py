@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from llvmlite import ir
 
-from ..model import Model, derivatives
+from ..model import Model, ModelError, derivatives
 from . import cache
 from .emit import Emitter
 from .vector import INTEGER, Code
@@ -109,5 +109,7 @@ _shared = functools.lru_cache(maxsize=128)(Field)
 
 
 def field(model: Model) -> Field:
+    if model.events:
+        raise ModelError("The model has events, which the solvers cannot run.")
     states, parameters = (tuple(model.symbols[name] for name in group) for group in (model.states, model.parameters))
     return _shared(tuple(model.equations.values()), states, parameters, model.time, model.nonnegative)

@@ -2,12 +2,14 @@
 
 from .calculus import derivative, derivatives
 from .core import Model, takes_model
-from .formats import load_model, model_file
+from .events import Event
+from .files import load_model, model_file
 from .names import latex, latex_name, resolve
 from .time_limits import TooSlow, time_limit
 from .values import Frozen, ModelError, Sealed, grid, interval, number
 
 __all__ = [
+    "Event",
     "Frozen",
     "Model",
     "ModelError",

@@ -13,6 +13,10 @@ import sympy as sp
 from .time_limits import TooSlow, time_limit
 from .values import ModelError
 
+MAX_STATES = 200
+MAX_NAMES = 2000  # of parameters and terms
+TOO_MANY_NAMES = f"The model is past the limit of {MAX_STATES} states and {MAX_NAMES:,} parameters and terms"
+MAX_EVENTS = 1000
 MAX_EXPONENT = 1000
 MAX_DEPTH = 60
 MAX_BITS = 4000  # of an exact number

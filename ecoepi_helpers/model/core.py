@@ -2,32 +2,35 @@
 
 import functools
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, NoReturn, ParamSpec, TypeVar
 
+import numpy as np
 import sympy as sp
 
-from . import build, names
-from .expression import KEYWORDS
-from .scope import Scope
+from . import build, names, starts
+from .definition import Definition
+from .events import Event, changed_by, check_timing, read_event
+from .expression import KEYWORDS, MAX_LENGTH, Reader, Source, Token, tokens
+from .formats import save_model
+from .scope import TIME, Scope
 from .signs import stays_nonnegative
 from .typed import read_block
 from .values import Frozen, ModelError, interval, number
+from .writer import Writer
 
-MAX_STATES = 200
-MAX_NAMES = 2000
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-class Model:
+class Model(Definition):
     """An immutable system ``d(state)/dt = expression``.
 
     Args:
         equations: the right-hand side of each state, as text or SymPy. ``t`` is time unless it is defined otherwise.
             Or the whole model as one text: see ``from_text``.
         parameters: the value of each parameter.
-        initial: the start of each state.
+        initial: the start of each state: a number, or a formula in parameters and other starts, which it follows.
         nonnegative: whether the states are populations, which cannot be negative. None works it out.
         terms: named expressions. Equations may use them by name, and they label the flow diagram.
         name: a title.
@@ -35,29 +38,21 @@ class Model:
         ranges: for some parameters, the range ``(low, high)`` worth exploring.
         infected: the infected classes, for R0.
         t_end: a length of time worth simulating.
+        events: lines such as ``"at t = 30: beta = 0.1"``, ``"every T: x = x/2"`` and ``"when x > 5: x = x/2"``.
+        worked_out_from: for a start or constant that was worked out once, the names that it came from. A change of one
+            of those gives a warning. The readers of text and files fill this in.
 
     Attributes:
         states: the names of the states, in order.
         equations, terms: SymPy expressions in the states, parameters and time alone.
         written: the equations and terms as given, in which a term may stand as a symbol.
+        start_formulas: the formula of each start that follows, after those that it uses. ``initial`` has the values.
+        events: an ``Event`` for each line, with its terms written out.
+        autonomous: whether neither the equations nor the events depend on time.
         symbols: the SymPy symbol of each name. ``time`` is the symbol of time.
     """
 
-    name: str
-    states: tuple[str, ...]
-    parameters: Frozen[float]
-    initial: Frozen[float]
-    nonnegative: bool
-    equations: Frozen[sp.Expr]
-    terms: Frozen[sp.Expr]
-    written: Frozen[sp.Expr]
-    symbols: Frozen[sp.Symbol]
-    time: sp.Symbol
-    autonomous: bool
-    descriptions: Frozen[str]
-    ranges: Frozen[tuple[float, float]]
-    infected: tuple[str, ...]
-    t_end: float | None
+    _worked_out_from: Frozen[frozenset[str]]
 
     def __init__(
         self,
@@ -72,9 +67,11 @@ class Model:
         ranges: Mapping[Any, Any] | None = None,
         infected: Sequence[Any] = (),
         t_end: float | None = None,
+        events: Sequence[str | Event] = (),
+        worked_out_from: Mapping[str, Collection[str]] | None = None,
     ) -> None:
         values, named = _declared(parameters, "parameter"), _declared(terms, "term")
-        typed: dict[str, Any] = {"equations": equations, "initial": {}, "descriptions": {}, "infected": ()}
+        typed: dict[str, Any] = {"equations": equations, "descriptions": {}, "infected": (), "events": ()}
         with build.reading():
             if isinstance(equations, str):
                 typed = read_block(equations, values, _declared(initial, "state"), named)
@@ -86,12 +83,20 @@ class Model:
             expanded = {term: scope.value_of(term) for term in named}
             expanded |= {state: scope.read(rate, f"the equation of {state}") for state, rate in rates.items()}
             written = {n: scope.read(d, n, expand=False) for n, d in (rates | named).items()} if named else expanded
+            changes = _events([*typed["events"], *_listed(events)], scope, [*rates, *values])
+            start = _resolved(typed.get("initial", initial), rates, "state")
+            formulas = {
+                state: starts.at_time_zero(scope.read(value, f"the start of {state}"), scope.time)
+                for state, value in start.items()
+                if starts.is_formula(value)
+            }
+        timed = any(event.condition is None or scope.time in event.free_symbols for event in changes)
+        once = typed.get("worked_out_from", {}) | dict(_mapping(worked_out_from, "name"))
         if nonnegative not in (True, False, None):
             raise ModelError(f"nonnegative must be True or False, not {nonnegative!r:.60}.")
         if typed.get("nonnegative") is not None and nonnegative is not False:
             nonnegative = typed["nonnegative"]
-        if isinstance(infected, str) or not hasattr(infected, "__iter__"):
-            infected = [] if infected is None else [infected]
+        classes = _listed(infected) or typed["infected"]
         described = typed["descriptions"] | _resolved(descriptions, scope.symbols, "name")
         vars(self).update(
             name=str(name),
@@ -101,23 +106,28 @@ class Model:
             equations=Frozen({state: expanded[state] for state in rates}),
             terms=Frozen({term: expanded[term] for term in named}),
             written=Frozen(written),
+            events=changes,
+            start_formulas=Frozen(starts.in_order({s: f for s, f in formulas.items() if f.free_symbols})),
+            _worked_out_from=Frozen({name: frozenset(causes) for name, causes in once.items() if causes}),
             symbols=Frozen(scope.symbols),
             time=scope.time,
-            autonomous=not any(expanded[state].has(scope.time) for state in rates),
+            autonomous=not timed and not any(expanded[state].has(scope.time) for state in rates),
             descriptions=Frozen({n: str(d) for n, d in described.items()}),
             ranges=Frozen({n: interval(r, n) for n, r in _resolved(ranges, values, "parameter").items()}),
-            infected=tuple(dict.fromkeys(names.resolve(n, rates, "state") for n in [*infected] or typed["infected"])),
+            infected=tuple(dict.fromkeys(names.resolve(n, rates, "state") for n in classes)),
             t_end=None if t_end is None else number(t_end, "t_end", positive=True),
         )
-        start = self._start(typed["initial"] | _resolved(initial, rates, "state"))
         if missing := [state for state in rates if state not in start]:
             example = f"{missing[0]}(0) = 1" if isinstance(equations, str) else f"initial={{{missing[0]!r}: 1}}"
             raise ModelError(f"The initial value of {', '.join(missing)} is missing. Give a start, as in {example}.")
-        vars(self)["initial"] = Frozen({state: start[state] for state in rates})
-        if nonnegative is None and min(start.values()) >= 0:
+        plain = self._start({s: formulas.get(s, v) for s, v in start.items() if s not in self.start_formulas})
+        vars(self)["initial"] = self._initial(plain)
+        self._check_events()
+        if nonnegative is None and min(self.initial.values()) >= 0:
             vars(self)["nonnegative"] = stays_nonnegative(
                 {self.symbols[state]: rate for state, rate in self.equations.items()},
                 {self.symbols[parameter]: value for parameter, value in self.parameters.items()},
+                self.events,
             )
 
     @classmethod
@@ -134,6 +144,7 @@ class Model:
         A name that is given a number is a parameter, and any other is a term. A comment after a definition describes
         it. The arguments are those of ``Model``, and replace what the text says. Unless a line says
         ``nonnegative: yes`` or ``no``, the equations decide that by default. ``infected: E, I`` names the classes.
+        ``S(0) = N - 1`` is worked out once, and ``S(0) := N - 1`` follows N. ``events`` add to those in the text.
         """
         if not isinstance(block, str):
             raise ModelError(f"Give the model as text, not {block!r:.60}.")
@@ -141,19 +152,38 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, atomically, in the format of the suffix: .toml, .ode (XPPAUT) or .xml (SBML)."""
-        from .formats import save_model
-
         save_model(self, path)
 
     def at(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> "Model":
-        """A copy with other parameter values. It shares the compiled code."""
+        """A copy with other parameter values. It shares the compiled code.
+
+        Starts that follow the parameters change with them. A start that was worked out once stays, with a warning.
+        """
         changes = _resolved(values, self.parameters, "parameter") | _resolved(more, self.parameters, "parameter")
         checked = {name: number(value, f"The parameter {name}") for name, value in changes.items()}
-        return self._with(parameters=Frozen(self.parameters | checked))
+        copy = self._with(parameters=Frozen(self.parameters | checked))
+        copy._check_dates()
+        once = self._still_fitting(checked)
+        return copy._with(initial=copy._initial(self.initial), _worked_out_from=once)
 
     def starting_from(self, values: Mapping[Any, Any] | None = None, /, **more: Any) -> "Model":
-        """A copy with another start."""
-        return self._with(initial=Frozen(self.initial | self._start(values) | self._start(more)))
+        """A copy with another start. A start that is given here no longer follows a formula."""
+        given = self._start(values) | self._start(more)
+        formulas = Frozen({state: formula for state, formula in self.start_formulas.items() if state not in given})
+        # An analysis that restarts an orbit from where it has got to means the constants to stay as they are.
+        once = self._still_fitting(given, warn=starts.depth_of_user() == 1)
+        copy = self._with(start_formulas=formulas, _worked_out_from=once)
+        return copy._with(initial=copy._initial(self.initial | given))
+
+    def starts_at(self, varied: Mapping[str, Any]) -> np.ndarray:
+        """The starts, of shape ``(..., states)``, where some parameters and starts take the arrays in ``varied``.
+
+        Each row is what ``at`` and ``starting_from`` would give, warning included.
+        """
+        self._still_fitting(varied)
+        values = self._followed(self.initial | dict(varied), held=varied)
+        shape = np.broadcast_shapes(*map(np.shape, varied.values()))
+        return np.stack([np.broadcast_to(values[state], shape) for state in self.states], axis=-1, dtype=float)
 
     def parameter(self, name: Any) -> str:
         """The parameter that ``name``, text or a symbol, means."""
@@ -173,7 +203,12 @@ class Model:
         return names.in_order(formula, [self.symbols[state] for state in self.states])
 
     def require_autonomous(self, analysis: str) -> None:
-        """Refuse ``analysis`` if the equations depend on time."""
+        """Refuse ``analysis`` if the model has events, or if its equations depend on time."""
+        if self.events:
+            raise ModelError(
+                f"{analysis} needs a model without events, and this one has {self._event_lines()[0]!r:.120}. "
+                "simulate takes it as it is."
+            )
         if not self.autonomous:
             raise ModelError(
                 f"{analysis} needs an autonomous model, and this one depends on time t. "
@@ -190,6 +225,54 @@ class Model:
                 )
         return start
 
+    def _followed(self, start: Mapping[str, Any], held: Collection[str] = ()) -> dict[str, Any]:
+        """The parameters and ``start``, with each formula worked out unless its state is ``held``."""
+        values = self.parameters | dict(start)
+        for state, formula in self.start_formulas.items():
+            if state not in held:
+                values[state] = starts.evaluate(formula, values)
+                for extreme in (np.min, np.max):
+                    self._start({state: extreme(values[state])})
+        return values
+
+    def _initial(self, start: Mapping[str, float]) -> Frozen[float]:
+        values = self._followed(start)
+        return Frozen({state: float(values[state]) for state in self.states})
+
+    def _still_fitting(self, new: Mapping[str, Any], warn: bool = True) -> Frozen[frozenset[str]]:
+        """The values worked out once that ``new`` neither sets nor leaves stale. Warns of the stale ones."""
+        fitting = {}
+        for name, causes in self._worked_out_from.items():
+            if name in new:
+                continue
+            old = self.parameters | self.initial
+            changed = [cause for cause in causes if cause in new and np.any(new[cause] != old[cause])]
+            if not changed:
+                fitting[name] = causes
+            elif warn:
+                starts.warn_stale(name, name in self.states, changed)
+        return Frozen(fitting)
+
+    def _check_events(self) -> None:
+        fixed = {self.symbols[name] for name in set(self.parameters) - changed_by(self.events)}
+        flowing = [self.time, *(self.symbols[state] for state, rate in self.equations.items() if rate != 0)]
+        for event in self.events:
+            check_timing(event, fixed, flowing)
+        self._check_dates()
+
+    def _check_dates(self) -> None:
+        for event in self.events:
+            if event.period is not None:
+                period = float(starts.evaluate(event.period, self.parameters))
+                number(period, f"The period {event.period} of an event", positive=True)
+            if event.start is not None:
+                date = number(float(starts.evaluate(event.start, self.parameters)), f"The date {event.start}")
+                if date < 0:
+                    raise ModelError(f"The date {event.start} of an event is {date:g}, before the run starts at t = 0.")
+
+    def _event_lines(self) -> list[str]:
+        return [event.line(Writer.by_name(self.parameters, self.symbols)) for event in self.events]
+
     def _with(self, **changes: Any) -> "Model":
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), **changes)
@@ -205,25 +288,36 @@ class Model:
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name, None)
 
-    def _plain_equations(self) -> list[sp.Expr]:
+    def _plain_formulas(self) -> tuple[Any, ...]:
         """As a file would hold them: a symbol counts by its name, whatever SymPy assumes of it."""
-        plain = {symbol: sp.Symbol(name, real=True) for name, symbol in self.symbols.items()}
-        return [rate.xreplace(plain) for rate in self.equations.values()]
+        by_name = {symbol: sp.Symbol(name, real=True) for name, symbol in self.symbols.items()}
+
+        def plain(formula: Any) -> Any:
+            return formula.xreplace(by_name)
+
+        return (
+            [plain(rate) for rate in self.equations.values()],
+            {state: plain(formula) for state, formula in self.start_formulas.items()},
+            [event.rewritten(plain) for event in self.events],
+        )
 
     def __eq__(self, other: object) -> bool:
-        fields = ("states", "parameters", "initial", "nonnegative")
-        if not isinstance(other, Model) or any(getattr(self, name) != getattr(other, name) for name in fields):
+        def same(*fields: str) -> bool:
+            return all(getattr(self, name) == getattr(other, name) for name in fields)
+
+        if not isinstance(other, Model) or not same("states", "parameters", "initial", "nonnegative"):
             return False
-        return self.equations == other.equations or self._plain_equations() == other._plain_equations()
+        return same("equations", "start_formulas", "events") or self._plain_formulas() == other._plain_formulas()
 
     def __hash__(self) -> int:
         return hash((self.states, frozenset(self.parameters.items())))
 
     def __repr__(self) -> str:
-        return "\n".join(f"d{state}/dt = {rate}" for state, rate in self.equations.items())
+        return "\n".join([*(f"d{state}/dt = {rate}" for state, rate in self.equations.items()), *self._event_lines()])
 
     def _repr_latex_(self) -> str:
         rows = [rf"\frac{{d{names.latex_name(s)}}}{{dt}} &= {self.latex(rate)}" for s, rate in self.equations.items()]
+        rows += ["&" + event.line(self.latex, lambda words: rf"\text{{{words}}}") for event in self.events]
         return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 
@@ -240,6 +334,34 @@ def takes_model(analysis: Callable[P, R]) -> Callable[P, R]:
         return analysis(*args, **kwargs)
 
     return checked
+
+
+def _listed(given: Any) -> list[Any]:
+    if isinstance(given, str) or not hasattr(given, "__iter__"):
+        return [] if given is None else [given]
+    return list(given)
+
+
+def _events(given: list[Any], scope: Scope, variables: Collection[str]) -> tuple[Event, ...]:
+    """Typed lines and ``Event`` objects as events in the symbols of ``scope``, with their terms written out."""
+    if len(given) > build.MAX_EVENTS:
+        raise ModelError(f"The model is past the limit of {build.MAX_EVENTS:,} events.")
+
+    def adopted(event: Any, where: str) -> Event:
+        if isinstance(event, Event):
+            if unknown := sorted(set(event.changes) - set(variables)):
+                raise ModelError(f"An event changes states and parameters, and {unknown[0]} is neither.")
+            return event.rewritten(lambda formula: scope.adopt(formula, where))
+        if not isinstance(event, str) or len(event) > MAX_LENGTH:
+            raise ModelError(f'Give each event as a line of text such as "at t = 30: beta = 0.1", not {event!r:.60}.')
+        source = Source(event, where)
+
+        def read(words: list[Token], condition: bool = False) -> Any:
+            return Reader(source, words, scope.symbols, scope.value_of).expression(condition)
+
+        return read_event(source, tokens(event), read, variables, [TIME])
+
+    return tuple(adopted(event, f"event {count}") for count, event in enumerate(given, 1))
 
 
 def _mapping(given: Any, what: str) -> Mapping[Any, Any]:
@@ -268,8 +390,8 @@ def _keyed(given: Any, what: str, meaning: Callable[[Any], str]) -> dict[str, An
 def _check_names(states: Mapping[str, Any], parameters: Mapping[str, Any], terms: Mapping[str, Any]) -> None:
     if not states:
         raise ModelError("The model has no equations. Give at least one.")
-    if len(states) > MAX_STATES or len(parameters) + len(terms) > MAX_NAMES:
-        raise ModelError(f"The model is past the limit of {MAX_STATES} states and {MAX_NAMES:,} parameters and terms.")
+    if len(states) > build.MAX_STATES or len(parameters) + len(terms) > build.MAX_NAMES:
+        raise ModelError(f"{build.TOO_MANY_NAMES}.")
     roles: dict[str, str] = {}
     for role, group in (("state", states), ("parameter", parameters), ("term", terms)):
         for name in group:

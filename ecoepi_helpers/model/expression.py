@@ -43,6 +43,11 @@ class Token(NamedTuple):
     text: str
     position: int
 
+    @property
+    def opens(self) -> int:
+        """1 for an opening bracket, -1 for a closing one, and else 0."""
+        return (self.text in _BRACKETS) - (self.text in _BRACKETS.values())
+
 
 def tokens(text: str, *, layout: bool = False) -> list[Token]:
     """The words and signs of ``text``; with ``layout``, its comments and line ends too."""
@@ -131,11 +136,14 @@ class Reader:
         self.source, self.tokens, self.known, self.value_of = source, words, known, value_of
         self.functions, self.states, self.index, self.depth = functions or {}, states, 0, 0
 
-    def expression(self) -> sp.Expr:
+    def expression(self, condition: bool = False) -> Any:
+        """The whole text, as a number or as a ``condition``."""
         result = self.conditional()
         if self.next.kind != "end":
             self.unexpected()
-        if build.is_condition(result):
+        if condition and not build.is_condition(result):
+            self.fail("This is a number, not a condition such as x > 5", self.tokens[0])
+        if build.is_condition(result) and not condition:
             self.fail("This is a condition, not a number. Write pieces as: a if x < 1 else b", self.tokens[0])
         return result
 
@@ -239,7 +247,27 @@ class Reader:
         digits, letter, power = re.split("([eE]|$)", token.text, maxsplit=1)
         if power.isdigit() and names.find(letter + power, self.known):
             self.fail(f"Did you mean {digits}*{letter}{power}, or the number {digits}e+{power}?", token)
+        if power := self.lost_power(token):
+            self.fail(
+                f"Has a power of ten lost its superscript? Write 10^{power}, or else put {token.text} in brackets",
+                token,
+            )
         return self.located(token, build.literal, re.sub("[−–]", "-", token.text))
+
+    def lost_power(self, token: Token) -> str:
+        """The exponent, if the number just read looks like the 10 of ``2×10−3`` or ``2×105``, pasted from a page."""
+        if token.kind != "number" or not token.text.startswith("10"):
+            return ""
+        before, after = self.tokens[max(0, self.index - 3) : self.index - 1], self.tokens[self.index : self.index + 3]
+        scaled = len(before) == 2 and before[0].kind == "number" and before[1].text == "*"
+        printed = scaled and self.source.text[before[1].position] in "×·⋅"
+        if token.text != "10":
+            return token.text[2:] if printed and re.fullmatch("10[1-9][0-9]?", token.text) else ""
+        if len(after) < 3 or after[0].text != "-" or not after[1].text.isdigit():
+            return ""
+        unspaced = after[1].position == token.position + len("10-")
+        alone = not before and after[2].kind == "end"
+        return f"-{after[1].text}" if printed or (unspaced and (scaled or alone)) else ""
 
     def atom(self) -> Any:
         token = self.next

@@ -37,6 +37,11 @@ class Scope:
             return build.literal(repr(number(definition, where[:1].upper() + where[1:])))
         if not isinstance(definition, sp.Expr):
             raise ModelError(f"In {where}: give text or a SymPy expression, not {definition!r:.60}.")
+        return self.adopt(definition, where, expand=expand)
+
+    def adopt(self, definition: Any, where: str, *, expand: bool = True) -> Any:
+        """A SymPy expression or condition in these symbols, which are matched by name."""
+        value_of = self.value_of if expand else self.symbols.__getitem__
         meanings = {s: self._known(s, where) for s in sorted(definition.free_symbols, key=str)}
         values = {s: value_of(name) for s, name in meanings.items()}
         try:
@@ -64,12 +69,3 @@ class Scope:
             self._expanded[name] = self.read(self._terms[name], where or f"the term {name}")
             self._pending.pop()
         return self._expanded[name]
-
-
-def evaluate_starts(
-    starts: Mapping[str, sp.Expr], parameters: Mapping[str, Any], terms: Mapping[str, Any]
-) -> dict[str, float]:
-    """The value of each start, which may be given through parameters, terms and other starts, at time zero."""
-    constants = {name: sp.Float(number(value, f"The parameter {name}")) for name, value in parameters.items()}
-    scope = Scope((), {TIME: 0, **constants, **terms, **starts})
-    return {name: float(scope.value_of(name, f"the start of {name}")) for name in starts}

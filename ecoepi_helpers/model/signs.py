@@ -1,29 +1,43 @@
 """Work out whether a model's states are populations, which cannot become negative."""
 
 import random
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
+from .events import Event, changed_by
 from .time_limits import TooSlow, time_limit
 
 SECONDS = 3
+LARGEST_EXPONENT = 20  # multiplying out a higher power takes too long
 
 
-def stays_nonnegative(rates: Mapping[sp.Symbol, sp.Expr], parameters: Mapping[sp.Symbol, float]) -> bool:
+def stays_nonnegative(
+    rates: Mapping[sp.Symbol, sp.Expr], parameters: Mapping[sp.Symbol, float], events: Sequence[Event] = ()
+) -> bool:
     """Whether it can be proved that no state falls while it is zero and the others are not negative.
 
-    This is quasi-positivity, at the given parameter values; a parameter that is zero may be any positive number.
-    False means only that no proof was found.
+    This is quasi-positivity, at the given parameter values; a parameter that is zero, or that an event changes, may be
+    any positive number. No event may give a negative value. False means only that no proof was found.
     """
-    values = {symbol: sp.Float(value) for symbol, value in parameters.items() if value}
-    values |= {symbol: sp.Integer(v) for symbol, v in parameters.items() if v and abs(v) < 20 and v == int(v)}
+    changed = changed_by(events)
+    if any(value < 0 for symbol, value in parameters.items() if symbol.name in changed):
+        return False
+    fixed = {symbol: _as_number(value) for symbol, value in parameters.items() if symbol.name not in changed}
+    nonzero = {symbol: value for symbol, value in fixed.items() if value}
     try:
         with time_limit(SECONDS):
-            return all(_points_inward(rate, state, values) for state, rate in rates.items())
+            return all(_points_inward(rate, state, nonzero) for state, rate in rates.items()) and all(
+                _points_inward(value, sp.Dummy(), fixed) for event in events for value in event.changes.values()
+            )
     except (TooSlow, TypeError, ValueError, ArithmeticError, NotImplementedError, RecursionError, sp.PoleError):
         return False
+
+
+def _as_number(value: float) -> sp.Expr:
+    """A small whole number stays whole, as it may be an exponent, whose parity decides a sign."""
+    return sp.Integer(value) if abs(value) < LARGEST_EXPONENT and value == int(value) else sp.Float(value)
 
 
 def _points_inward(rate: sp.Expr, state: sp.Symbol, values: Mapping[sp.Symbol, sp.Expr]) -> bool:

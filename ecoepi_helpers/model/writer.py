@@ -1,6 +1,6 @@
 """Write SymPy expressions as text that the reader reads back. Other formats change the words in a subclass."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any, ClassVar
 
@@ -25,9 +25,14 @@ class Writer:
     def __init__(self, spelling: Mapping[sp.Symbol, str]) -> None:
         self.spelling, self.rank = spelling, {symbol: index for index, symbol in enumerate(spelling)}
 
+    @classmethod
+    def by_name(cls, first: Iterable[str], symbols: Mapping[str, sp.Symbol]) -> "Writer":
+        """A writer that spells each of ``symbols`` by its name, with the factors named in ``first`` first."""
+        return cls({symbols[name]: name for name in (*first, *symbols)})
+
     def __call__(self, e: Any) -> str:
         if e.is_Symbol:
-            return self.spelling[e]
+            return self.spelling.get(e, e.name)
         if not isinstance(e, sp.Expr):
             return self.condition(e)
         if e.is_Add:

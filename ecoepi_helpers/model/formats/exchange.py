@@ -9,7 +9,7 @@ from typing import Any
 import sympy as sp
 
 from .. import build, names
-from ..core import Model
+from ..definition import Definition
 from ..expression import KEYWORDS
 from ..scope import TIME
 from ..values import ModelError
@@ -48,7 +48,7 @@ def free_name(wanted: str, taken: Callable[[str], bool], length: int = names.MAX
 
 
 def exported_names(
-    model: Model, reserved: Collection[str] = (), length: int = names.MAX_NAME, fold: Callable[[str], str] = str
+    model: Definition, reserved: Collection[str] = (), length: int = names.MAX_NAME, fold: Callable[[str], str] = str
 ) -> dict[str, str]:
     """A distinct ASCII name for each of the model's. Names that are equal after ``fold`` count as one."""
     own = [*model.states, *model.parameters, *model.terms]
@@ -61,8 +61,10 @@ def exported_names(
     return {name: chosen[name] for name in own}
 
 
-def write_notes(model: Model, exported: Mapping[str, str], **more: Any) -> str:
+def write_notes(model: Definition, exported: Mapping[str, str], **more: Any) -> str:
     """What the other format has no place for, as one line of ASCII JSON."""
+    if model.events or model.start_formulas:
+        raise ModelError("Save a model with events, or with starts that follow, as .toml.")
     notes = {
         "version": NOTES_VERSION,
         "names": {theirs: ours for ours, theirs in exported.items() if ours != theirs},
@@ -96,7 +98,7 @@ class Import:
         self.taken.add(name := free_name(wanted, self.taken.__contains__))
         return sp.Symbol(name, real=True)
 
-    def model(self, equations: Any, parameters: Any, initial: Any, terms: Any, **labels: Any) -> Model:
+    def model(self, equations: Any, parameters: Any, initial: Any, terms: Any, **labels: Any) -> dict[str, Any]:
         """The first four arguments are keyed by symbol. A note on a name that has since left the file is dropped."""
 
         def kept(key: str, symbols: Collection[sp.Symbol]) -> dict[str, Any]:
@@ -106,11 +108,11 @@ class Import:
         labels["name"] = self.notes.get("name", labels.get("name", ""))
         described = {str(symbol): text for symbol, text in labels.get("descriptions", {}).items()}
         labels["descriptions"] = described | kept("descriptions", [*equations, *parameters, *terms])
-        return Model(
-            equations,
-            parameters,
-            initial,
-            self.notes.get("nonnegative") if min(initial.values(), default=0) >= 0 else False,
+        return dict(
+            equations=equations,
+            parameters=parameters,
+            initial=initial,
+            nonnegative=self.notes.get("nonnegative") if min(initial.values(), default=0) >= 0 else False,
             terms=terms,
             ranges=kept("ranges", parameters),
             infected=[name for name in self.notes.get("infected", ()) if name in map(str, equations)],

@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import sympy as sp
 
 from .. import build
-from ..core import MAX_NAMES, MAX_STATES, Model
+from ..definition import Definition
 from ..expression import Function, Source, Token
 from ..values import ModelError, number
 from ..writer import decimal
@@ -109,7 +109,7 @@ def _number(line: Source, name: str, text: str) -> float:
     return number(text, f"In {line.where}, {name}")
 
 
-def read(text: str) -> Model:
+def read(text: str) -> dict[str, Any]:
     with build.reading():
         notes = "".join(line.removeprefix(_NOTES) for line in text.split("\n") if line.startswith(_NOTES))
         file = _File(urllib.parse.unquote(notes), timed=bool(re.search(r"(?im)^[^#\n]*\bt\b", text)))
@@ -169,8 +169,11 @@ class _File(Import):
     def claim(self, name: str, line: Source, symbol: bool = True) -> None:
         if name.lower() in self.values or name.lower() in self.functions or name.lower() in ("t", "pi"):
             _fail(line, f"{name:.60} is defined twice, or is XPPAUT's own. Capitals make no difference there")
-        if len(self.formulas["rate"]) > MAX_STATES or len(self.values) + len(self.functions) > MAX_STATES + MAX_NAMES:
-            _fail(line, f"The model is past the limit of {MAX_STATES} states and {MAX_NAMES:,} parameters and terms")
+        if (
+            len(self.formulas["rate"]) > build.MAX_STATES
+            or len(self.values) + len(self.functions) > build.MAX_STATES + build.MAX_NAMES
+        ):
+            _fail(line, build.TOO_MANY_NAMES)
         if symbol:
             self.values[name.lower()] = self.symbol(name)
 
@@ -200,7 +203,7 @@ class _File(Import):
         return equations, {self.values[name]: value for name, value in self.parameters.items()}, initial, terms
 
 
-def write(model: Model) -> str:
+def write(model: Definition) -> str:
     if len(model.parameters) > MAX_PARAMETERS:
         raise ModelError(f"XPPAUT takes about {MAX_PARAMETERS} parameters at most. Save the model as .toml or .xml.")
     exported = exported_names(model, RESERVED, NAME_LENGTH, str.lower)

@@ -14,9 +14,10 @@ import sympy as sp
 
 from .. import build
 from ..calculus import derivative
-from ..core import MAX_NAMES, MAX_STATES, Model
+from ..definition import Definition
 from ..expression import Function
-from ..scope import Scope, evaluate_starts
+from ..scope import Scope
+from ..starts import evaluate_starts
 from ..values import ModelError
 from ..writer import decimal
 from .exchange import Import, exported_names, free_name, unsupported, write_notes
@@ -64,7 +65,7 @@ def _survey(text: str) -> str:
     return notes
 
 
-def read(text: str) -> Model:
+def read(text: str) -> dict[str, Any]:
     body = re.sub(r"\A\s*<\?xml[^>]*>", lambda declaration: "\n" * declaration.group().count("\n"), text)
     notes = _survey(body)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
@@ -115,10 +116,8 @@ class _File(Import):
     def declare(self, item: Any, value: float) -> None:
         if item.getId() in self.values:
             raise ModelError(f"The identifier {item.getId()!r:.60} is defined twice.")
-        if len(self.values) > MAX_STATES + MAX_NAMES:
-            raise ModelError(
-                f"The model is past the limit of {MAX_STATES} states and {MAX_NAMES:,} parameters and terms."
-            )
+        if len(self.values) > build.MAX_STATES + build.MAX_NAMES:
+            raise ModelError(f"{build.TOO_MANY_NAMES}.")
         self.values[item.getId()] = self.quantity(item, item.getId(), value)
 
     def quantity(self, item: Any, name: str, value: float) -> sp.Symbol:
@@ -257,7 +256,7 @@ def _participants(reaction: Any) -> list[tuple[int, Any]]:
     return [(-1, item) for item in reaction.getListOfReactants()] + [(1, item) for item in reaction.getListOfProducts()]
 
 
-def write(model: Model) -> str:
+def write(model: Definition) -> str:
     """Level 3 version 2, with a rate rule for each state. Written directly, as libSBML rounds numbers to 15 digits."""
     exported, add = exported_names(model), ElementTree.SubElement
     identifiers = {model.symbols[name]: theirs for name, theirs in exported.items()}
