@@ -36,6 +36,11 @@ def symbol(name: str) -> str:
     return "<var>" + re.sub(r"_\{(.*)\}", r"<sub>\1</sub>", text).replace("\\_", "_") + "</var>"
 
 
+def lettered(name: str) -> str:
+    """``beta1`` as β1, for plain text."""
+    return re.sub(r"^[A-Za-z]+", lambda word: _LETTERS.get(word[0], word[0]), name)
+
+
 def _tinted(text: str, colour: str) -> str:
     return f'<b class="ecoepi-ink" style="color:{colour}">{text}</b>'
 

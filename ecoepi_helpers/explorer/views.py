@@ -150,7 +150,7 @@ def marker(ax: Any, value: float, height: float | None = None) -> Any:
     if height is not None:
         ring = {"markersize": 9, "markerfacecolor": "white", "markeredgewidth": 2, "clip_on": False}
         return ax.plot(value, height, "o", color=INK, label="present values", zorder=9, **ring)
-    head = {"marker": 7, "markevery": [1], "markerfacecolor": INK, "markeredgewidth": 0, "markersize": 7}
+    head = {"marker": 7, "markevery": [1], "markerfacecolor": INK, "markeredgewidth": 0, "markersize": 4.5}
     return ax.axvline(value, color=GREY, linewidth=1, label="present value", clip_on=False, zorder=5, **head)
 
 

@@ -99,7 +99,8 @@ class Experiment(Values):
 
     def _still(self) -> tuple[dict[str, str], dict[str, Any]]:
         """The outcome, the picture and the tables, for pages on which no Python runs."""
-        look, drawn, values = self.look, picture(self._sheet(), self.alt), self.model.parameters | self.model.initial
+        look, drawn = self.look, picture(self._sheet(), self.alt or self.view.alt)
+        values = self.model.parameters | self.model.initial
         settings = [
             f"{markup.symbol(name)}{'(0)' * (name in self.model.states)} = {digits_of(values[name], 6)}"
             for name in self.ranges

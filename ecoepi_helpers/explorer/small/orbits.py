@@ -81,6 +81,8 @@ class Attractors(View):
         if not 1 <= len(self.states) <= 3:
             raise ModelError(f"The attractor is drawn in one to three states, not {len(self.states)}.")
         self.titles = ("Orbit diagram" if isinstance(diagram, OrbitDiagram) else "Regime map", "Attractor")
+        # The portrait's own words count the equilibria near the orbit, which in chaos depends on the processor.
+        self.alt = f"{self.titles[0]} over {listed(grid)}, beside the attractor at the marked point."
 
     def _draw_diagram(self, ax: Any) -> Any:
         if not isinstance(self.diagram, OrbitDiagram):

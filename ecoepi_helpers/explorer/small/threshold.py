@@ -20,6 +20,7 @@ from ..values import Ranges, logarithmic
 from .view import Look, Panel, View, chosen_states
 
 SAMPLES = 121  # along the slider, for a condition on the parameters alone
+TOUCHING = 1e-6  # a branch stops about this share of the range short of where a population vanishes
 STABLE, MISSING = shade(GREEN, 0.88), shade(GREY, 0.88)
 
 
@@ -153,7 +154,7 @@ class _Along:
     def spans(self) -> dict[str, list[tuple[float, float]]]:
         """Where such an equilibrium exists, where one is stable, and where there is none."""
         name, (low, high) = self.diagram.parameter, self.diagram.bounds
-        touching = 1e-9 * (high - low)
+        touching = self._touching
         exists = _merged([(b[name].min(), b[name].max()) for b in self.branches], touching)
         stable = _merged([(b[name][run].min(), b[name][run].max()) for b, run in self._stretches(True)], touching)
         ends = [low, *(end for span in exists for end in span), high]
@@ -161,21 +162,26 @@ class _Along:
         return {"exists": exists, "stable": stable, "missing": missing}
 
     def in_words(self) -> str:
-        name, (low, high) = self.diagram.parameter, self.diagram.bounds
+        name, (low, high) = markup.lettered(self.diagram.parameter), self.diagram.bounds
 
         def where(spans: Sequence[tuple[float, float]]) -> str:
-            first, last, told = digits_of(low, 4), digits_of(high, 4), []
-            for a, b in ((digits_of(a, 4), digits_of(b, 4)) for a, b in spans):
-                inner = f"{a} < {name}" + f" < {b}" * (b != last)
-                told.append(
-                    "throughout" if (a, b) == (first, last) else f"for {f'{name} < {b}' if a == first else inner}"
-                )
-            return listed(told) or "nowhere"
+            told = []
+            for first, last in spans:
+                above, below = first - low > self._touching, high - last > self._touching
+                if above and below:
+                    told.append(f"for {digits_of(first, 4)} < {name} < {digits_of(last, 4)}")
+                elif above or below:
+                    told.append(f"for {name} {'>' if above else '<'} {digits_of(first if above else last, 4)}")
+            return listed(told) or ("throughout" if spans else "nowhere")
 
-        scope = f"For {name} from {digits_of(low, 4)} to {digits_of(high, 4)}"
         if not self.branches:
-            return f"{scope} none was found."
-        return f"{scope} it exists {where(self.spans['exists'])}, and is stable {where(self.spans['stable'])}."
+            return f"None was found along the slider of {name}."
+        return f"Along the slider it exists {where(self.spans['exists'])}, and is stable {where(self.spans['stable'])}."
+
+    @property
+    def _touching(self) -> float:
+        low, high = self.diagram.bounds
+        return TOUCHING * (high - low)
 
     def _finish(self, ax: Any, ylabel: str, what: str) -> Any:
         model, name = self.diagram.model, self.diagram.parameter

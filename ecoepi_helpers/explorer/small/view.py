@@ -38,6 +38,7 @@ class View:
         titles: of the panels.
         clicked: the values that a click on the first panel sets, across and then up.
         hint: what a click does, in words.
+        alt: describes the still, where the plots' own words will not do.
         size: the width and the height of the still, in inches.
     """
 
@@ -46,6 +47,7 @@ class View:
     titles: tuple[str, ...]
     clicked: tuple[str, ...] = ()
     hint = ""
+    alt: str | None = None
     size = (9.0, 3.3)
 
     def look(self, model: Model, ranges: Ranges, earlier: Sequence[Model]) -> Look:
