@@ -7,7 +7,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 VERSION = 1
-LEDGER_COLUMNS = ("where", "claim", "printed", "computed", "verdict", "basis", "evidence", "note")
+LEDGER_COLUMNS = (
+    "where",
+    "claim",
+    "printed",
+    "computed",
+    "verdict",
+    "basis",
+    "evidence",
+    "note",
+    "finding",
+    "weight",
+    "explanation",
+)
 
 
 def as_json(record: Mapping[str, Any]) -> bytes:

@@ -1,6 +1,6 @@
 """Figures against one parameter, and the convergence of Lyapunov exponents."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,8 @@ from .style import (
     log_scale,
     shade,
 )
+
+SHORTEST_NAMED = 0.03  # the share of the panel that a stable stretch needs, to carry the name of its branch
 
 
 def require(result: Any, part: str, source: str) -> None:
@@ -97,13 +99,15 @@ def plot_bifurcation(
     log: bool = False,
     logx: bool = False,
     labels: bool = True,
+    names: Mapping[str, Sequence[Any]] | None = None,
     ax: Any = None,
 ) -> Any:
     """Branches from ``continue_equilibria`` and ``continue_cycles``: solid where stable, dashed where not.
 
     Equilibria are black, and the highest and lowest values of cycles have the colour of ``state`` (by default the
     last). On the axes of an orbit diagram, its state and its view are kept and only the cycles' maxima are added.
-    ``loops`` leaves out the cycles that have more.
+    ``loops`` leaves out the cycles that have more. ``names``, such as ``{"$E_1$": ["S", "I"]}``, writes on each branch
+    of equilibria the name that goes with the populations present on it.
     """
     if not results or not all(hasattr(result, "branches") and hasattr(result, "parameter") for result in results):
         raise ModelError("Give the results of continue_equilibria or continue_cycles, and the state as state=...")
@@ -138,6 +142,11 @@ def plot_bifurcation(
     else:
         ax.set(xlabel=axis_label(model, name, 60), ylabel=axis_label(model, state, 26))
         ax.set_xlim(min(bounds) if min(bounds) > 0 or not logx else None, max(bounds))
+    for text, present in (names or {}).items():
+        wanted = {model.state(member) for member in ([present] if isinstance(present, str) else present)}
+        for branch in branches:
+            if branch.kind != "cycle" and set(branch.present) == wanted:
+                _name_branch(ax, branch[name], branch[state], branch[spare("stable", {name, *model.states})], text)
     what = listed(dict.fromkeys(kinds)) or "no branch"
     told = f"Bifurcation diagram of {in_words(model, state)} against {_span(model, name, bounds)}, with {what}"
     return finish(ax, f"{told}{mark_points(ax, places, labels)}.")
@@ -157,6 +166,23 @@ def _branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: Any, special: Sequenc
             points = [np.concatenate([[*v[run], np.nan] for run in runs]) for v in (x, y)]
             label = f"{'stable' if style else 'unstable'} {kind}"
             ax.plot(*points, label=label, zorder=3 + style, **look, **LINES[style])
+
+
+def _name_branch(ax: Any, x: np.ndarray, y: np.ndarray, stable: np.ndarray, text: str) -> None:
+    """Label the middle of what is in view: of the stable part if that is long enough, since no other overlaps it."""
+    if len(x) < 2:
+        return
+    ax.autoscale_view()
+    to_axes = ax.transData + ax.transAxes.inverted()
+    fine = np.linspace(0, len(x) - 1, 10 * len(x))
+    x, y, stable = (np.interp(fine, np.arange(len(x)), np.asarray(column, float)) for column in (x, y, stable))
+    places = to_axes.transform(np.column_stack([x, y]))
+    lengths = np.nan_to_num(np.hypot(*np.gradient(places, axis=0).T)) * ((places >= 0) & (places <= 1)).all(axis=1)
+    if (lengths * stable).sum() > SHORTEST_NAMED:
+        lengths = lengths * stable
+    if lengths.any():
+        middle = np.searchsorted(lengths.cumsum(), lengths.sum() / 2)
+        label_point(ax, x[middle], y[middle], text)
 
 
 def _keep_in_view(markers: Any) -> None:

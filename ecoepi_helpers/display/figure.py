@@ -19,7 +19,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from PIL import Image
 
 from ..model import ModelError
-from .page import Page, publish
+from .outline import outline
+from .page import METADATA_VERSION, Page, publish
 from .style import SMALL, dress
 
 DPI, SCREEN_DPI = 132, 88  # one and a half pixels for each of the page's
@@ -193,4 +194,6 @@ def picture(drawn: Any, alt: str | None = None) -> Page:
     data, pixels = png(figure)
     encoded, width = base64.b64encode(data).decode(), round(pixels * SCREEN_DPI / figure.dpi)
     tag = f'<img alt="{html.escape(alt)}" width="{width}" style="max-width:100%" src="data:image/png;base64,{encoded}">'
-    return Page(f"Figure: {alt}", {"text/html": tag, "image/png": encoded}, {"image/png": {"width": width, "alt": alt}})
+    about = {"version": METADATA_VERSION, "drawn": [outline(ax) for ax in figure.axes if ax.get_visible()]}
+    metadata = {"image/png": {"width": width, "alt": alt}, "ecoepi": about}
+    return Page(f"Figure: {alt}", {"text/html": tag, "image/png": encoded}, metadata)

@@ -5,7 +5,7 @@ import math
 import numbers
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -44,6 +44,19 @@ def paragraph(text: str, tag: str = "p") -> Page:
 def folded(summary: str, markup: str) -> str:
     """HTML that opens at a click on the words ``summary``."""
     return f'<details><summary style="cursor:pointer">{escape(summary)}</summary>{markup}</details>'
+
+
+def folded_page(summary: str, items: Sequence[Any]) -> Page:
+    """Anything that a cell can show, behind one click. What its figures have ``drawn`` stays in the metadata."""
+    from IPython.core.formatters import DisplayFormatter
+
+    texts, markup, drawn = [summary], "", []
+    for forms, metadata in map(DisplayFormatter().format, items):
+        texts.append(forms["text/plain"])
+        typeset = html.escape(forms["text/latex"]) if "text/latex" in forms else escape(forms["text/plain"])
+        markup += f'<div style="margin:0.6em 0">{forms.get("text/html", typeset)}</div>'
+        drawn += metadata.get("ecoepi", {}).get("drawn", [])
+    return html_page("\n".join(texts), folded(summary, markup), **({"drawn": drawn} if drawn else {}))
 
 
 def publish(item: Any) -> None:

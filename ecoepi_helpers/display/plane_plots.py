@@ -29,7 +29,7 @@ from .style import (
     shade,
 )
 
-# Strong colours where all populations persist; earth tones, darker for an oscillation, where some are lost.
+# Strong colours where all populations persist; a muted hue for each set of losses, darker for an oscillation.
 _REGIMES = {
     "equilibrium": shade(GREEN, 0.35),
     "period-1 cycle": shade(SKY, 0.45),
@@ -39,7 +39,7 @@ _REGIMES = {
     "torus": ORANGE,
     "chaos": VERMILION,
 }
-_LOSSES = ("#f3e9c6", "#d2b48c", "#d8d0e8", "#c9c96a", "#f2c9c0", "#b8c8c8")
+_LOSSES = ("#f7efb2", "#c49a6c", "#c5b8e6", "#8fa3a8", "#f4b6b0", "#9a9a30", "#e2e2e2")
 _UNKNOWN = {"undecided": "#ffffff", "failed": "#000000"}
 _BASINS = (SKY, ORANGE, GREEN, PURPLE, BLUE, VERMILION, "#f0e442", GREY)
 _CURVES = {"hopf": "-", "fold": (0, (6, 1.5, 1, 1.5)), "branch_point": (0, (1, 1.3))}
@@ -59,7 +59,7 @@ def regime(cell: tuple[Any, ...], states: Sequence[str]) -> tuple[Any, str, str]
         return (len(states), ""), "everything dies out", "#5a5a5a"
     pattern = sum(2**i for i, state in enumerate(reversed(states)) if state in lost)
     depth = ("equilibrium", "cycle", "torus", "chaos").index(kind)
-    colour = shade(_LOSSES[(0, 0, 2, 1, 3, 4, 5)[pattern % 7]], -0.16 * depth)
+    colour = shade(_LOSSES[(pattern - 1) % len(_LOSSES)], -0.22 * depth)
     return (len(lost), pattern, depth), f"{kind} without {', '.join(lost)}", colour
 
 

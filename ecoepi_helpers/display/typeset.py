@@ -16,7 +16,7 @@ import sympy as sp
 from ..model import Model, ModelError, latex, latex_name
 from ..model.names import NAME
 from .figure import figure_of, picture
-from .page import Page, digits_of, escape, html_page, paragraph, prose, publish
+from .page import Page, digits_of, escape, folded_page, html_page, paragraph, prose, publish
 
 PACKAGES = ("ecoepi", "numpy", "scipy", "sympy", "numba", "pandas", "xarray", "matplotlib", "ipywidgets", "jupyterlab")
 MAX_ROWS = 200
@@ -157,21 +157,24 @@ def versions() -> Page:
     return paragraph(", ".join(found))
 
 
-def show(*items: Any, alt: str | None = None, digits: int = 6) -> None:
+def show(*items: Any, alt: str | None = None, digits: int = 6, folded: str | None = None) -> None:
     """Show each item: a figure or its axes, a dictionary of named formulas, a formula, a DataFrame or a result.
 
     ``alt`` describes a figure to those who cannot see it, and by default says what was drawn. Numbers in formulas and
-    tables have ``digits`` significant digits.
+    tables have ``digits`` significant digits. With ``folded``, the items open at a click on those words.
     """
-    for item in items:
-        if figure_of(item):
-            item = picture(item, alt)
-        elif isinstance(item, Mapping):
-            item = equations(item, digits)
-        elif isinstance(item, pd.DataFrame | pd.Series):
-            item = table(item, digits)
-        elif isinstance(item, sp.Basic | sp.MatrixBase):
-            item = Page(cell_text(item, digits), {"text/latex": rf"$\displaystyle {as_latex(item, digits)}$"})
-        elif isinstance(item, str):
-            item = html_page(item, f"<p>{prose(item)}</p>")
-        publish(item)
+    pages = [_shown(item, alt, digits) for item in items]
+    for shown in pages if folded is None else [folded_page(folded, pages)]:
+        publish(shown)
+
+
+def _shown(item: Any, alt: str | None, digits: int) -> Any:
+    if figure_of(item):
+        return picture(item, alt)
+    if isinstance(item, Mapping):
+        return equations(item, digits)
+    if isinstance(item, pd.DataFrame | pd.Series):
+        return table(item, digits)
+    if isinstance(item, sp.Basic | sp.MatrixBase):
+        return Page(cell_text(item, digits), {"text/latex": rf"$\displaystyle {as_latex(item, digits)}$"})
+    return html_page(item, f"<p>{prose(item)}</p>") if isinstance(item, str) else item

@@ -3,14 +3,38 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from typing import NamedTuple
 
-from ..display.page import Page, html_page, prose
+from ..display.page import Page, folded, html_page, prose
 from ..display.typeset import grid_html
 
 VERDICTS = {True: "reproduced", False: "differs", None: "not checkable"}
 OURS = "ours"
+# What a finding of each weight does, said of one and of several.
+WEIGHTS = {
+    "conclusion": ("changes a conclusion", "change a conclusion"),
+    "slip": ("is a local slip", "are local slips"),
+    "scan": ("may be the scan's", "may be the scan's"),
+}
 # Each badge has its own background, and so reads the same in the light and the dark theme.
 _BADGES = {"reproduced": "#00694d", "differs": "#a84300", "not checkable": "#5f6368", OURS: "#005c91"}
+
+
+class Comparison(NamedTuple):
+    """Whether two things agree (None: it could not be told), by which method, and on what evidence."""
+
+    agrees: bool | None
+    basis: str
+    evidence: str
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One cause of differences, however many rows inherit it."""
+
+    title: str
+    weight: str
+    explanation: str
 
 
 @dataclass(frozen=True)
@@ -19,6 +43,7 @@ class Claim:
 
     ``values`` are the computed numbers, which another run should repeat within the relative ``tolerance``.
     A value that the paper does not print has the basis "ours" and the verdict "not checkable".
+    ``finding`` and ``explanation`` are those of its ``Finding``, whose ``weight`` it has if it differs.
     """
 
     where: str
@@ -31,6 +56,9 @@ class Claim:
     note: str
     values: tuple[float, ...]
     tolerance: float
+    finding: str = ""
+    weight: str = ""
+    explanation: str = ""
 
     @property
     def word(self) -> str:
@@ -39,7 +67,8 @@ class Claim:
     @property
     def remarks(self) -> str:
         evidence = self.evidence and self.evidence[0].upper() + self.evidence[1:].rstrip(".") + "."
-        return f"{evidence} {self.note}".strip()
+        cause = self.weight and f"Finding: {self.finding.rstrip('.')} ({WEIGHTS[self.weight][0].removeprefix('is ')})."
+        return " ".join(filter(None, [evidence, self.note, cause]))
 
 
 def _badge(row: Claim) -> str:
@@ -48,8 +77,8 @@ def _badge(row: Claim) -> str:
 
 
 def _sides(row: Claim) -> list[tuple[str, str]]:
-    """The printed and the computed. A formula that is right as printed stands once."""
-    if row.printed == row.computed or (row.verdict == "reproduced" and row.printed.startswith(r"$\displaystyle")):
+    """The printed and the computed. A formula that is proved right as printed stands once."""
+    if row.printed == row.computed or (row.verdict == "reproduced" and row.basis == "symbolic"):
         return [("printed and computed", row.printed)] if row.printed else []
     return [(side, text) for side, text in (("printed", row.printed), ("computed", row.computed)) if text]
 
@@ -85,8 +114,38 @@ def summary(rows: Sequence[Claim]) -> str:
     ) + (f" {ours} further result{'s are' if ours > 1 else ' is'} ours." if ours else "")
 
 
+def findings(rows: Sequence[Claim]) -> dict[Finding, list[Claim]]:
+    """The causes of the differences, the weightiest first, each with the rows that differ by it."""
+    found: dict[Finding, list[Claim]] = {}
+    for weight in WEIGHTS:
+        for row in rows:
+            if row.weight == weight:
+                found.setdefault(Finding(row.finding, row.weight, row.explanation), []).append(row)
+    return found
+
+
+def _findings_page(rows: Sequence[Claim]) -> tuple[list[str], str]:
+    """The findings under their weights, as lines of text and as HTML."""
+    lines, markup, found = [], "", findings(rows)
+    for weight, said in WEIGHTS.items():
+        items = [
+            (finding, "; ".join(dict.fromkeys(row.where for row in inheriting)))
+            for finding, inheriting in found.items()
+            if finding.weight == weight
+        ]
+        if items:
+            several = len(items) > 1
+            lines.append(f"{len(items)} finding{'s' * several} {said[several]}:")
+            entries = (
+                f"<li><b>{prose(f.title)}</b> ({prose(places)}). {prose(f.explanation)}</li>" for f, places in items
+            )
+            markup += f"<p>{prose(lines[-1])}</p><ul>{''.join(entries)}</ul>\n"
+            lines += [f"- {finding.title} ({places}). {finding.explanation}" for finding, places in items]
+    return lines, markup
+
+
 def ledger_page(title: str, rows: Sequence[Claim]) -> Page:
-    """All rows as a table, the paper's claims first, with the rows as JSON in the metadata."""
+    """The findings, then all rows as a table with the paper's claims first, and the rows as JSON in the metadata."""
 
     def cells(row: Claim) -> list[str]:
         lines = [prose(row.claim), *(_side_html(*side) for side in _sides(row)), f"<small>{prose(row.remarks)}</small>"]
@@ -94,6 +153,8 @@ def ledger_page(title: str, rows: Sequence[Claim]) -> Page:
 
     ordered = sorted(rows, key=lambda row: row.basis == OURS)
     markup = f"<p><b>{prose(title)}</b></p><p>{summary(rows)}</p>\n"
-    markup += grid_html(["Where", "Verdict", "Claim and evidence"], map(cells, ordered))
-    text = "\n".join([f"{title}\n{summary(rows)}".strip(), *map(_line, ordered)])
+    grid = grid_html(["Where", "Verdict", "Claim and evidence"], map(cells, ordered))
+    lines, causes = _findings_page(rows)
+    markup += causes + folded("Every claim, in one table", grid) if causes else grid
+    text = "\n".join([f"{title}\n{summary(rows)}".strip(), *lines, *map(_line, ordered)])
     return html_page(text, markup, ledger={"title": title, "rows": [asdict(row) for row in rows]})

@@ -10,7 +10,7 @@ import sympy as sp
 from .. import algebra
 from ..display.typeset import cell_text, is_statement
 from ..model import Model, ModelError
-from . import compare
+from .domain import evaluate
 
 _OUTCOME = re.compile(r"equilibrium|cycle|torus|chaos|period-(\d+) cycle")
 
@@ -31,7 +31,7 @@ def holds_at(statement: Any, at: Any, what: str) -> bool:
         point = {str(name): value for name, value in (at or {}).items()}
         if missing := sorted({symbol.name for symbol in statement.free_symbols} - set(point)):
             raise ModelError(f"{what} needs a value for {', '.join(missing)}. Give it with at=.")
-        statement = compare.evaluate(statement, point)
+        statement = evaluate(statement, point)
     return truth(statement, what)
 
 

@@ -46,3 +46,15 @@ def test_parameter_table_and_versions():
     assert page.text.splitlines()[1] == "r |  | 18 | 16.55"
     assert r"\lambda" in page.forms["text/html"]
     assert f"sympy {sp.__version__}" in eh.versions().text
+
+
+def test_folded_items_are_one_output_that_keeps_its_formulas_and_figures(monkeypatch):
+    shown = []
+    monkeypatch.setattr("ecoepi_helpers.display.typeset.publish", shown.append)
+    (ax,) = eh.panels(1)
+    ax.plot([0, 1], [2, 4], color="red")
+    eh.show("So $a < b$:", {"x": sp.Rational(1, 2)}, ax, folded="Solution")
+    (page,) = shown
+    assert page.forms["text/html"].startswith("<details><summary")
+    assert all(part in page.forms["text/html"] for part in ("$a &lt; b$", r"\frac{1}{2}", "<img alt="))
+    assert page.metadata["ecoepi"]["drawn"] == [{"lines #ff0000 in 2D": "0 0.5 1; 2 3 4"}]

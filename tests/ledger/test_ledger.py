@@ -36,7 +36,17 @@ def row(method, *args, **options):
         (a, a * (1 + sp.Rational(1, 10**10)), "differs", "counterexample"),
         (sp.Piecewise((x, x >= 1), (x**2, True)), x, "differs", "counterexample"),
         (a > b, a < b, "differs", "counterexample"),
-        (a > 1000, a > 2000, "not checkable", "random samples"),
+        (a > 1000, a > 2000, "differs", "counterexample"),
+        (a * b / x > 1.05, a * b / x > 1, "differs", "counterexample"),
+        (a * b / x > 1 + sp.Rational(1, 10**20), a * b / x > 1, "differs", "counterexample"),
+        (a >= b, a > b, "differs", "counterexample"),
+        (sp.Min(a, 1e12), a, "differs", "counterexample"),
+        (sp.sqrt(a) + 1 > b, (b < 1) | (a > (b - 1) ** 2), "reproduced", "symbolic"),
+        (sp.Max(a, b) + sp.Min(a, b), a + b, "reproduced", "symbolic"),
+        (sp.exp(a) > 1.001 * b, a > sp.log(b), "differs", "counterexample"),
+        (sp.exp(a) >= b, a > sp.log(b), "differs", "counterexample"),
+        (sp.exp(a) > b, a > sp.log(b), "reproduced", "random samples"),
+        (sp.Min(sp.log(a), 5), sp.log(a), "differs", "counterexample"),
     ],
 )
 def test_formulas(printed, computed, verdict, basis):
@@ -53,12 +63,38 @@ def test_a_matrix_names_its_wrong_entries():
         row("formula", sp.eye(2), sp.eye(3))
 
 
-def test_samples_stand_in_for_a_slow_simplification_and_say_so(monkeypatch):
-    monkeypatch.setattr(compare, "SECONDS", 0.01)
-    terms = [1 / (x + k * y + a) for k in range(1, 40)]
-    found = row("formula", sum(terms) * (a + b), sum(a * term + b * term for term in terms))
+def test_samples_stand_in_for_a_proof_and_say_so_and_show_both_forms(monkeypatch, capsys):
+    monkeypatch.setattr(compare, "_proves", lambda *_: False)
+    found = row("formula", sp.sin(2 * a), 2 * sp.sin(a) * sp.cos(a))
     assert (found.verdict, found.basis) == ("reproduced", "random samples")
     assert "not a proof" in found.evidence
+    assert "printed and computed" not in capsys.readouterr().out
+
+
+def test_nothing_is_proved_over_no_points():
+    assert row("proof", a > b, given=[a > 2, a < 1]).verdict == "not checkable"
+    assert row("proof", a > b, given=[a > 2000, b < 1]).verdict == "reproduced"
+    assert row("proof", a * (1 - a) < sp.S(1) / 4).verdict == "differs"  # at one point alone
+
+
+def test_one_standard_of_agreement():
+    ledger = eh.Ledger(tolerance=0.01)
+    for printed, about in [("0.415", None), ("0.420", None), ("0.450", True), ("0.470", True)]:
+        ledger.number("Fig. 1", printed, printed, 0.41242, about=about)
+    assert [found.verdict for found in ledger.rows] == ["reproduced", "differs"] * 2
+
+
+def test_one_cause_is_one_finding_and_counts_only_where_a_row_differs():
+    ledger = eh.Ledger()
+    sign = ledger.finding("A sign", "slip", "It does not spread.")
+    ledger.formula("(1)", "trace", a + b, a - b, finding=sign)
+    ledger.formula("(2)", "half of it", (a + b) / 2, (a - b) / 2, finding=sign)
+    ledger.number("(3)", "level", "2.0", 2, finding=ledger.finding("Unfounded", "conclusion", "It would matter."))
+    assert list(ledger.to_frame()["weight"]) == ["slip", "slip", ""]
+    assert "1 finding is a local slip:\n- A sign ((1); (2)). It does not spread." in repr(ledger)
+    assert "Unfounded" not in repr(ledger)
+    with pytest.raises(eh.ModelError, match="weight"):
+        ledger.finding("A sign", "grave", "It spreads.")
 
 
 def test_ranges_and_given_set_the_domain():
@@ -74,7 +110,9 @@ def test_ranges_and_given_set_the_domain():
     [
         ("0.36", 0.3551, "reproduced", "rounded"),
         ("(2.32, 5, 3.12)", (2.329280, 5, 3.124417), "reproduced", "truncated"),
-        ("−0.04", -0.0456, "reproduced", "truncated"),
+        ("(−0.04, 0.31)", (-0.0456, 0.318), "reproduced", "truncated"),
+        ("1", 1.99, "differs", "1"),
+        ("0.1", 0.199, "differs", "0.1"),
         ("E2 = 1.2e-3", 0.00124, "reproduced", "rounded"),
         (r"$R_{0} = 1.2 \times 10^{-3}$", 0.00124, "reproduced", "rounded"),
         ("-0.04", -0.034, "differs", "-0.04"),
@@ -92,7 +130,7 @@ def test_approximate_and_chaotic_numbers():
     assert row("number", "14.5", 100 / 7, about=0.02).verdict == "reproduced"
     assert row("number", "14.5", 100 / 7, about=0.01).verdict == "differs"
     first, second = (row("ours", value, between=(0.3, 0.5)) for value in (0.38, 0.41))
-    assert first.computed == second.computed == "between 0.3 and 0.5"
+    assert first.computed == second.computed == "a value checked to lie between 0.3 and 0.5"
     assert abs(second.values[0] / first.values[0] - 1) < first.tolerance
 
 

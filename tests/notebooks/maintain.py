@@ -15,20 +15,21 @@ import regression
 import stored_checks
 from ecoepi_helpers import ModelError
 from ecoepi_helpers.cli import shipped
-from ecoepi_helpers.cli.execute import execute, read_notebook
+from ecoepi_helpers.cli.execute import execute, read_notebook, tags
 from ecoepi_helpers.ledger.claims import OURS
 from ecoepi_helpers.model.text_files import write_atomically
 
 DIFFERENCES = regression.ROOT / "docs" / "differences.md"
 VERDICTS = ("reproduced", "differs", "not checkable")
-LONGEST_FORMULA = 150  # characters of LaTeX that fit in a cell of the table
 INTRODUCTION = """\
 # Differences from the papers
 
-These are the claims whose computed result differs from the printed one. Each notebook shows the evidence, and ends with
-a ledger of all claims. The papers were read as scanned text without figures, so some differences may be the scan's.
-A row may be a theorem or a misprint, so the counts are no score. `make differences` writes this page from the ledgers.
+Most of what the five papers print is reproduced. This page lists the rest, one entry for each cause. Each notebook's
+appendix has the evidence. The papers were read as scanned text without figures. A number agrees if it has the printed
+digits or lies within 1%, or within 10% where it is given as approximate. The counts are no score.
+`make differences` writes this page from the ledgers.
 """
+LESSER = {"slip": "Local slips", "scan": "Perhaps the scan's"}
 
 
 def refresh(path):
@@ -44,6 +45,8 @@ def refresh(path):
     for number, cell in enumerate(notebook.cells, 1):
         cell.id = f"cell-{number}"
         cell.metadata = {"tags": cell.metadata.tags} if cell.metadata.tags else {}
+        if stored_checks.HIDDEN & tags(cell):
+            cell.metadata["jupyter"] = {"source_hidden": True}
     write_atomically(path, (nbformat.writes(notebook) + "\n").encode())
     return stored_checks.faults(path)
 
@@ -67,33 +70,32 @@ def papers():
 
 def differences(paths):
     """The text of docs/differences.md."""
-    overview, sections = [], []
+    leading, lesser = ["## What changes a conclusion"], ["", "## The rest"]
+    counts = ["", "| Paper | Claims reproduced | Differ | Not checkable |", "|---|--:|--:|--:|"]
     for path in paths:
         ledger = regression.stored(path).ledger or {"title": path.stem, "rows": []}
         claims = [row for row in ledger["rows"] if row.get("basis") != OURS]
-        title, counts = _markdown(ledger["title"]), Counter(row["verdict"] for row in claims)
-        overview.append(f"| [{title}](../notebooks/{path.name}) | {' | '.join(str(counts[v]) for v in VERDICTS)} |")
-        sections += ["", f"## {title}", *_tables([row for row in claims if row["verdict"] == "differs"])]
-    header = ["| Paper | Reproduced | Differs | Not checkable |", "|---|--:|--:|--:|"]
-    return "\n".join([INTRODUCTION, *header, *overview, *sections]) + "\n"
+        title, verdicts = _markdown(ledger["title"]), Counter(row["verdict"] for row in claims)
+        link = f"[{title}](../notebooks/{path.name})"
+        counts.append(f"| {link} | {' | '.join(str(verdicts[verdict]) for verdict in VERDICTS)} |")
+        leading += ["", f"### {link}", "", *(_findings(claims, "conclusion") or ["Nothing."])]
+        for weight, heading in LESSER.items():
+            if entries := _findings(claims, weight):
+                summary = f"<details><summary>{title}: {heading.lower()} ({len(entries)})</summary>"
+                lesser += ["", summary, "", *entries, "", "</details>"]
+    return "\n".join([INTRODUCTION, *leading, *lesser, *counts]) + "\n"
 
 
-def _tables(rows):
-    """The lines of one paper: its statements and numbers, then its formulas."""
-    tables = {"Claim": [], "Formula": []}
+def _findings(rows, weight):
+    """A line for each finding of this weight, with the places that inherit it."""
+    places = {}
     for row in rows:
-        printed, computed = (row[side].replace(r"\displaystyle", "") for side in ("printed", "computed"))
-        formula = row["printed"].startswith(r"$\displaystyle")
-        sides = [f"Printed: {printed}"] * (printed not in ("", "true"))
-        sides += [f"{'Computed' if printed else 'Counterexample'}: {computed}"] * bool(computed)
-        if formula and max(len(printed), len(computed)) > LONGEST_FORMULA:
-            sides = []
-        finding = "<br>".join(map(_markdown, filter(None, [*sides, row.get("note")]))) or "See the notebook."
-        cells = _markdown(row["where"]), _markdown(row["claim"]), finding
-        tables["Formula" if formula else "Claim"].append(f"| {' | '.join(cells)} |")
-    for head, lines in tables.items():
-        if lines:
-            yield from ["", f"| Where | {head} | Finding |", "|---|---|---|", *lines]
+        if row.get("weight") == weight:
+            places.setdefault((row["finding"], row["explanation"]), {})[row["where"]] = None
+    return [
+        f"- **{_markdown(title.rstrip('.'))}.** {_markdown(explanation)} ({_markdown('; '.join(where))})"
+        for (title, explanation), where in places.items()
+    ]
 
 
 def _markdown(text):

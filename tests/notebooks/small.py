@@ -25,6 +25,7 @@ value = level(2, 10, 0.5)
 verdict = "reproduced" if value == 7.5 else "differs"
 row = dict(where="Eq. 1", claim="The level", printed="7.5", computed=f"{value}", verdict=verdict, basis="digits")
 other = dict(where="Eq. 2", claim="The slope of $x_1$ at a*b", printed="-r + 1", computed="-1.5", verdict="differs")
+other |= dict(finding="The slope of $x_1$ at a*b", weight="slip", explanation="It is steeper.")
 rows = [row | dict(values=[value], tolerance=1e-6), other | dict(values=[-1.5], tolerance=1e-6)]
 show(f"The level is {value}.", ledger={"title": "Harvest", "rows": rows})
 """

@@ -7,10 +7,11 @@ import re
 from bs4 import BeautifulSoup
 
 from ecoepi_helpers.cli import formulas
-from ecoepi_helpers.cli.execute import read_notebook, tagged, tags
+from ecoepi_helpers.cli.execute import Run, read_notebook, tagged, tags
 from ecoepi_helpers.cli.page import alt_text
 
 MAX_BYTES = 3_000_000
+HIDDEN = {"folded", "solution"}  # the tags of cells whose code is folded
 MACHINE_PATH = re.compile(r"(?<![\w.])/(home|Users|root|work|tmp|opt|var)/\w|\b[A-Z]:\\\\Users|site-packages")
 ESCAPES = re.compile(r"NBVAL_\w+|PYTEST_VALIDATE_\w+|nbval-[\w-]+|pytest-validate-[\w-]+|raises-exception")
 
@@ -23,6 +24,27 @@ def faults(path):
     for number, cell in enumerate(notebook.cells, 1):
         found += [f"cell {number} {fault}" for fault in _cell(cell)]
     return found
+
+
+def lesson_faults(path):
+    """Where a paper's notebook departs from the outline that all five share."""
+    notebook = read_notebook(path)
+    cells = notebook.cells
+    appendix = next((i for i, cell in enumerate(cells) if cell.source.startswith("## Appendix")), len(cells))
+    lesson, audit = (
+        [cell for cell in part if cell.cell_type == "code"] for part in (cells[:appendix], cells[appendix:])
+    )
+    code = "\n".join(cell.source for cell in lesson + audit)
+    rows = (Run(notebook).ledger or {"rows": []})["rows"]
+    wanted = {
+        "the ledger only in the appendix": not any("ledger" in cell.source for cell in lesson),
+        "an appendix with folded code": audit and all("folded" in tags(cell) for cell in audit),
+        "three small widgets": len(tagged(notebook, "widget")) >= 3,
+        "three to five exercises": 3 <= len(tagged(notebook, "solution")) <= 5,
+        "the common standard of agreement": "tolerance=0.01" in code and not re.search(r"about=(?!True)", code),
+        "a finding for each difference": all(row.get("weight") for row in rows if row["verdict"] == "differs"),
+    }
+    return [f"lacks {what}" for what, found in wanted.items() if not found]
 
 
 def _whole(notebook):
@@ -58,7 +80,9 @@ def _is_plain_assignment(line):
 
 
 def _cell(cell):
-    if extra := set(cell.metadata) - {"tags"}:
+    if HIDDEN & tags(cell) and cell.metadata.get("jupyter") != {"source_hidden": True}:
+        yield "is tagged to be folded, and is not"
+    if extra := set(cell.metadata) - ({"tags", "jupyter"} if HIDDEN & tags(cell) else {"tags"}):
         yield f"stores the metadata {sorted(extra)}"
     if MACHINE_PATH.search(cell.source):
         yield "holds a path of one machine"

@@ -3,6 +3,7 @@
 import pytest
 
 import maintain
+import pictures
 import regression
 import stored_checks
 from ecoepi_helpers.cli import shipped
@@ -35,6 +36,16 @@ def test_stored_ledger_is_the_expected_one(name):
 def test_papermill_gives_the_expected_ledger(name, run_notebook):
     rows = regression.essentials(run_notebook(name).ledger)
     assert regression.mismatches(rows, regression.expected(name)) == []
+
+
+@each_in_group("")
+def test_papermill_draws_the_stored_figures(name, run_notebook):
+    assert pictures.mismatches(run_notebook(name).notebook, regression.stored(name).notebook) == []
+
+
+@pytest.mark.parametrize("path", maintain.papers(), ids=lambda path: path.stem)
+def test_a_paper_is_a_lesson_first_and_an_audit_last(path):
+    assert stored_checks.lesson_faults(path) == []
 
 
 @each_in_group("nbval-")
