@@ -52,6 +52,7 @@ NUMBERS = {
     ("Figures 1, 2 and 6 to 8", "starts"): [64] * 5,
     ("Section 4.2, E2", "positive eigenvalue"): [0.539724, 0.555784, 0.564154, 0.134960, 0.173003, 0.184308],
     ("Set (11)", r"Hopf point $\bar k$"): [13.853256],
+    ("Set (11)", "cycles set in"): [11.663065],
     ("Set (11)", "frequency"): [13.853256, 0.297750, 0.00629727],
     ("Set (11)", "at the Hopf point"): [6.493946, 2.065304, 4.163259],
     ("Set (11)", "fold of cycles"): [11.663065, 27.56314],
@@ -71,22 +72,17 @@ ROUNDED = {
     ("Euler", "loss of stability"): ([13.8504, 13.8249, 13.7126, 13.5742, 13.1720], 5e-5),
 }
 DIFFERS = {
-    "Section 4.3, E3": ["A_2"],
-    "Section 4.4, E4": ["vanishes", "Jacobian"],
+    "Section 4.4, E4": ["vanishes", "entry (1, 1)", "Jacobian, without"],
     "(8)": ["is stable"],
     "(10)": ["left side"],
     "Theorem 2": ["persist"],
     "Theorem 3": [r"\le e/T"],
-    "Theorem 4": ["real part", "dw/dk"],
-    "Theorem 5": ["$D_1$", "$D_2$", "coefficient $D_3$", "follows"],
-    "Theorem 5(i)": ["printed coefficients"],
+    "Theorem 4": ["A_2"],
+    "Theorem 5": ["$D_3$"],
     "Theorem 5(ii)": ["Hopf", "speed"],
-    "Set (11)": ["Hopf"],
-    "Set (12)": ["approximate", "Theorem 5"],
+    "Set (11)": [r"Hopf point $\bar k$"],
     "Figure 1": ["the equilibrium"],
-    "Figure 2": ["cycle"],
-    "Figure 6": ["outcome"],
-    "Figure 7": ["outcome"],
+    "Figures 6 and 7": ["long-run"],
     "Figure 8": ["outcome"],
 }
 
@@ -112,12 +108,25 @@ def test_the_numbers(rows):
 
 
 def test_eulers_method_cycles_where_the_model_does_not(rows):
-    assert row(rows, "Figure 2", "a cycle")["computed"] == "equilibrium / equilibrium / equilibrium"
-    assert row(rows, "Figure 2", "Euler")["computed"] == "cycles, settles, settles"
+    assert row(rows, "Figure 2", "accurate")["computed"] == "equilibrium, equilibrium, equilibrium"
+    assert row(rows, "Figure 2", "a cycle")["computed"] == "cycles"
+    assert row(rows, "Figure 2", "second start")["computed"] == "settles, settles"
     assert row(rows, "Euler", "11.628 and 11.629")["computed"] == "settles, cycles"
     options = {"args": (11.65,), "rtol": 1e-9, "atol": 1e-12, "events": lambda t, state, k: state[0] - 1}
     last_crash = solve_ivp(rates, (0, 600), [0.5] * 3, "LSODA", **options).t_events[0][-1]
     assert row(rows, "Figure 2", "last time")["values"] == pytest.approx([last_crash], abs=0.35)
+
+
+def test_the_disease_returns_late_in_figures_6_and_7(rows):
+    def comeback(k):
+        def field(t, state):  # with the logarithm of the infected, who fall to 1e-22
+            Z = math.exp(state[2])
+            return rates(t, [*state[:2], Z], k, alpha=1, T=0.5, e=0.9, D=1, B=3, infection=1) / [1, 1, Z]
+
+        options = {"rtol": 1e-9, "atol": 1e-12, "events": lambda t, state: state[2] - math.log(0.01)}
+        return solve_ivp(field, (0, 300), [0.5, 0.5, math.log(0.5)], "LSODA", **options).t_events[0][1]
+
+    assert row(rows, "Figures 6 and 7", "are back")["values"] == pytest.approx([comeback(14), comeback(14.8)], abs=0.2)
 
 
 def test_the_counterexample_to_theorem_5_is_a_neutral_saddle(rows):
@@ -133,18 +142,35 @@ def test_the_counterexample_to_theorem_5_is_a_neutral_saddle(rows):
 
 
 def test_the_corrected_formulas(rows):
-    X, Y, Z, r, k, e, f, fp, infection, B, D, T, alpha = sp.symbols("X Y Z r k e f f' lambda B D T alpha")
-    a, last = r - 2 * r * X / k - fp * (Y + Z), infection * Y / (1 + Z) ** 2 - B
-    loop, contagion = e * f * fp * Y, infection**2 * Y * Z / (1 + Z) ** 3
+    X, Y, Z, r, k, e, f, fp, infection, B, D, T, alpha, a = sp.symbols("X Y Z r k e f f' lambda B D T alpha a")
+    loop, contact = e * f * fp * Y, infection / (1 + Z) ** 2
     corrected = {
-        ("Section 4.3, E3", "A_2"): loop,
         ("(10)", "left side"): e * alpha * X / (2 * D * sp.sqrt(X) * (1 + alpha * T * sp.sqrt(X)) ** 2),
         ("Section 4.4, E4", "vanishes"): r * X * (1 - X / k) - f * (B + e * f - D) / (infection - e * f + D),
-        ("Theorem 4", "dw/dk"): -2 * r * X / k**2 + e * r * X**2 * fp / (k**2 * D),
-        ("Theorem 5", "D_2"): loop + contagion + a * last,
-        ("Theorem 5", "D_3", "counterexample"): loop * (infection * Z / (1 + Z) - last) - a * contagion,
+        ("Section 4.4, E4", "entry (1, 1)"): r - 2 * r * X / k - fp * (Y + Z),
+        ("Theorem 4", "A_2"): (
+            loop,
+            (r - 2 * r * X / k - e * r * X * (1 - X / k) * fp / D) / 2,
+            -2 * r * X / k**2 + e * r * X**2 * fp / (k**2 * D),
+        ),
+        ("Theorem 5", "$D_3$"): loop * (B - contact * (Y - Z)) - a * contact**2 * Y * Z,
     }
     papers.assert_formulas(rows, corrected)
+
+
+def test_the_lessons_coefficients_are_those_of_the_jacobian():
+    names = papers.defined("mustafa")
+    X, Y, Z, r, k, e, f, fp, infection, B = map(names.get, ["X", "Y", "Z", "r", "k", "e", "f", "fp", "lambda_", "B"])
+    a, last = r - 2 * r * X / k - fp * (Y + Z), infection * Y / (1 + Z) ** 2 - B
+    loop, contagion = e * f * fp * Y, infection**2 * Y * Z / (1 + Z) ** 3
+    known = {
+        "D1": -a - last,
+        "D2": loop + contagion + a * last,
+        "D3": loop * (infection * Z / (1 + Z) - last) - a * contagion,
+    }
+    for name, formula in known.items():
+        difference = names[name].xreplace(names["spelled_out"]) - formula
+        assert sp.cancel(difference.subs(B, infection * Y / (1 + Z))) == 0, name
 
 
 def test_the_best_yield_is_that_of_the_disease_free_equilibrium(rows):
@@ -173,6 +199,11 @@ def test_a_heavy_harvest_kills_the_predator(run_notebook):
 
 def test_the_verdicts(rows):
     papers.assert_verdicts(rows, DIFFERS)
+
+
+def test_three_findings_change_a_conclusion(rows):
+    assert [x["where"] for x in rows if x["weight"] == "conclusion"] == ["Theorem 2", "Set (11)", "Figures 6 and 7"]
+    assert [x["where"] for x in rows if x["weight"] == "scan"] == ["Theorem 3", "Section 4.4, E4", "(10)"]
 
 
 def test_the_model_file_is_the_derived_model():
