@@ -159,7 +159,7 @@ class Model(Definition):
 
         Starts that follow the parameters change with them. A start that was worked out once stays, with a warning.
         """
-        changes = _resolved(values, self.parameters, "parameter") | _resolved(more, self.parameters, "parameter")
+        changes = _keyed(values, "parameter", self.parameter) | _keyed(more, "parameter", self.parameter)
         checked = {name: number(value, f"The parameter {name}") for name, value in changes.items()}
         copy = self._with(parameters=Frozen(self.parameters | checked))
         copy._check_dates()
@@ -187,6 +187,9 @@ class Model(Definition):
 
     def parameter(self, name: Any) -> str:
         """The parameter that ``name``, text or a symbol, means."""
+        if not names.find(str(name), self.parameters) and (term := names.find(str(name), self.terms)):
+            causes = sorted(symbol.name for symbol in self.terms[term].free_symbols)
+            raise ModelError(f"{term} is no parameter but a term, which follows from {', '.join(causes) or 'numbers'}.")
         return names.resolve(name, self.parameters, "parameter")
 
     def state(self, name: Any) -> str:

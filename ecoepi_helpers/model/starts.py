@@ -49,9 +49,11 @@ def evaluate(formula: sp.Expr, values: Mapping[str, Any]) -> Any:
 def _numerical(formula: sp.Expr) -> tuple[list[str], Callable[..., Any]]:
     """The names of the inputs, and a NumPy function of them. Its code holds no name that a user chose."""
     symbols = sorted(formula.free_symbols, key=str)
-    plain = {symbol: sp.Symbol(f"v{index}", real=True) for index, symbol in enumerate(symbols)}
-    exact = {decimal: sp.Rational(decimal) for decimal in formula.atoms(sp.Float)}  # else printed to 15 digits
-    return [symbol.name for symbol in symbols], sp.lambdify([*plain.values()], formula.xreplace(plain | exact), "numpy")
+    # Long numbers go in as inputs: in the code they would be rounded to 15 digits, or be too large for NumPy.
+    long = [n for n in formula.atoms(sp.Number) if n.is_Float or (n.is_Rational and max(abs(n.p), n.q) > 2**53)]
+    plain = {item: sp.Symbol(f"v{index}", real=True) for index, item in enumerate([*long, *symbols])}
+    function = sp.lambdify(list(plain.values()), formula.xreplace(plain), "numpy")
+    return [symbol.name for symbol in symbols], functools.partial(function, *map(np.float64, long))
 
 
 def evaluate_starts(

@@ -102,8 +102,8 @@ def read_block(
 
     # S0 = 100 is the start of S, unless the equations use S0.
     used = sources([*equations.values(), *events], named) | changed_by(events)
-    shorts = {state: names.find(f"{state}_0", {**values, **given}) for state in rates}
-    shorts = {state: short for state, short in shorts.items() if short and short not in used}
+    found = {state: names.find(f"{state}_0", {**values, **given}) for state in rates}
+    shorts = {state: short for state, short in found.items() if short and short not in used}
     if shorts.get("R") in values and _is_reproduction_number(defined[shorts["R"]], named, used, shorts):
         line = values[shorts.pop("R")]
         if "R" not in initial and not names.find("R", start):

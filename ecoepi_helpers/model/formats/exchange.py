@@ -1,21 +1,29 @@
 """What XPPAUT's format and SBML share: their own rules for names, truth as a number, and notes for what they lack."""
 
 import json
+import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
 
 from .. import build, names
 from ..definition import Definition
+from ..events import Event, changed_by
 from ..expression import KEYWORDS
-from ..scope import TIME
+from ..scope import TIME, Scope
+from ..starts import sources
 from ..values import ModelError
+from ..writer import Writer
+from .triggers import dated, fingerprint, triggered
 
 NOTES_VERSION = 1
-_NOTE_TYPES = {"names": dict, "name": str, "descriptions": dict, "ranges": dict, "infected": list, "nonnegative": bool}
+_LABELS = {"name": str, "descriptions": dict, "ranges": dict, "infected": list, "nonnegative": bool}
+_NOTE_TYPES = {"names": dict, "events": dict, "added": list, **_LABELS}
+# What an infinite parameter becomes, such as a time that never comes: it stays finite when doubled or summed.
+UNLIMITED = 1e300
 
 
 def unsupported(what: str) -> str:
@@ -47,37 +55,68 @@ def free_name(wanted: str, taken: Callable[[str], bool], length: int = names.MAX
     return name
 
 
-def exported_names(
-    model: Definition, reserved: Collection[str] = (), length: int = names.MAX_NAME, fold: Callable[[str], str] = str
-) -> dict[str, str]:
-    """A distinct ASCII name for each of the model's. Names that are equal after ``fold`` count as one."""
-    own = [*model.states, *model.parameters, *model.terms]
-    taken, chosen = set(reserved), {}
-    for name in sorted(own, key=lambda n: not n.isascii() or len(n) > length):  # those that can stay go first
+class Export:
+    """The names and the notes of a model that is being written.
+
+    ``names`` has a distinct ASCII name for each of the model's, and then for each quantity that was ``added`` to carry
+    an event. None is ``reserved`` or longer than ``length``, and names that are equal after ``fold`` count as one.
+    """
+
+    def __init__(
+        self,
+        model: Definition,
+        reserved: Collection[str] = (),
+        length: int = names.MAX_NAME,
+        fold: Callable[[str], str] = str,
+    ) -> None:
+        self.model, self._taken, self._length, self._fold = model, set(reserved), length, fold
+        own = [*model.states, *model.parameters, *model.terms]
+        can_stay_first = sorted(own, key=lambda name: not name.isascii() or len(name) > length)
+        chosen = {name: self.free(name) for name in can_stay_first}
+        self.names = {name: chosen[name] for name in own}
+        self.symbols = {name: model.symbols[name] for name in own}
+        self.added: list[str] = []
+        self._events: dict[str, str] = {}
+
+    def free(self, name: str) -> str:
+        """A name like ``name`` that the file allows and does not yet hold."""
         plain = name if name.isascii() else unicodedata.normalize("NFKD", names.spelled(name))
         plain = re.sub(r"^(?=\d|$)", "v", re.sub(r"\W", "", plain, flags=re.ASCII))
-        chosen[name] = free_name(plain, lambda candidate: fold(candidate) in taken, length)
-        taken.add(fold(chosen[name]))
-    return {name: chosen[name] for name in own}
+        chosen = free_name(plain, lambda candidate: self._fold(candidate) in self._taken, self._length)
+        self._taken.add(self._fold(chosen))
+        return chosen
 
+    def add(self, wanted: str) -> sp.Symbol:
+        """A new quantity, which is zero until an event changes it."""
+        name = free_name(wanted, self.names.__contains__)
+        self.names[name], self.symbols[name] = self.free(name), sp.Symbol(name, real=True)
+        self.added.append(name)
+        return self.symbols[name]
 
-def write_notes(model: Definition, exported: Mapping[str, str], **more: Any) -> str:
-    """What the other format has no place for, as one line of ASCII JSON."""
-    if model.events or model.start_formulas:
-        raise ModelError("Save a model with events, or with starts that follow, as .toml.")
-    notes = {
-        "version": NOTES_VERSION,
-        "names": {theirs: ours for ours, theirs in exported.items() if ours != theirs},
-        **{key: getattr(model, key) for key in _NOTE_TYPES if key != "names"},
-        **more,
-    }
-    return json.dumps({key: value for key, value in notes.items() if value or value is False})
+    def triggered(self, event: Event) -> Event:
+        return triggered(event, self.model, None if event.period is None else self.add("pulses"))
+
+    def note(self, event: Event, as_written: Event) -> None:
+        """Have ``event`` come back as it is, so long as the file holds it ``as_written``."""
+        self._events[fingerprint(as_written)] = event.line(Writer.by_name(self.model.parameters, self.model.symbols))
+
+    def notes(self, **more: Any) -> str:
+        """What the other format has no place for, as one line of ASCII JSON."""
+        notes = {
+            "version": NOTES_VERSION,
+            "names": {theirs: ours for ours, theirs in self.names.items() if ours != theirs},
+            **{key: getattr(self.model, key) for key in _LABELS},
+            "events": self._events,
+            "added": self.added,
+            **more,
+        }
+        return json.dumps({key: value for key, value in notes.items() if value or value is False})
 
 
 class Import:
-    """Gives out the symbols of a model that is being read, and then makes it.
+    """Gives out the symbols of a model that is being read, and then the arguments that make it.
 
-    ``notes`` is the text from ``write_notes``, if the file has it. Unless ``timed``, ``t`` is free as a name.
+    ``notes`` is the text from ``Export.notes``, if the file has it. Unless ``timed``, ``t`` is free as a name.
     """
 
     def __init__(self, notes: str, timed: bool) -> None:
@@ -90,31 +129,74 @@ class Import:
             raise ModelError("The notes marked ecoepi are damaged or from a later release. Delete them.")
         self.time = sp.Symbol(TIME, real=True)
         self.taken = {*KEYWORDS, *([TIME] if timed else [])}
+        self.own: set[str] = set()  # the names that were given out
+        self.labels: dict[sp.Symbol, str] = {}
+        self.worked_out_from: dict[str, Collection[str]] = {}
 
     def symbol(self, theirs: str) -> sp.Symbol:
         """A new symbol, with the file's name for it if that is free and allowed."""
         wanted = str(self.notes.get("names", {}).get(theirs, theirs))
         wanted = re.sub(r"^(?=\d|$)", "v", re.sub(r"\W", "_", wanted))
         self.taken.add(name := free_name(wanted, self.taken.__contains__))
+        self.own.add(name)
         return sp.Symbol(name, real=True)
 
-    def model(self, equations: Any, parameters: Any, initial: Any, terms: Any, **labels: Any) -> dict[str, Any]:
-        """The first four arguments are keyed by symbol. A note on a name that has since left the file is dropped."""
+    def finite(self, symbol: sp.Symbol, value: float) -> float:
+        """``value``, or in place of infinity a huge number, which the description then tells of."""
+        if not math.isinf(value):
+            return value
+        self.labels[symbol] = f"{self.labels.get(symbol, '')} (infinite in the file)".strip()
+        return math.copysign(UNLIMITED, value)
 
-        def kept(key: str, symbols: Collection[sp.Symbol]) -> dict[str, Any]:
-            present = {symbol.name for symbol in symbols}
-            return {name: value for name, value in self.notes.get(key, {}).items() if name in present}
+    def at_start(self, name: str, formula: sp.Expr, varying: Mapping[str, Any], states: Collection[str]) -> sp.Expr:
+        """The constant ``name``, which is ``formula`` at the start, as a formula in other constants.
 
-        labels["name"] = self.notes.get("name", labels.get("name", ""))
-        described = {str(symbol): text for symbol, text in labels.get("descriptions", {}).items()}
-        labels["descriptions"] = described | kept("descriptions", [*equations, *parameters, *terms])
-        return dict(
-            equations=equations,
-            parameters=parameters,
-            initial=initial,
-            nonnegative=self.notes.get("nonnegative") if min(initial.values(), default=0) >= 0 else False,
-            terms=terms,
-            ranges=kept("ranges", parameters),
-            infected=[name for name in self.notes.get("infected", ()) if name in map(str, equations)],
-            **labels,
-        )
+        ``varying`` has the start of each state and the formula of each term.
+        """
+        self.worked_out_from[name] = sources([formula], varying) & set(states)
+        definitions = {**varying, self.time.name: 0} if self.time.name not in self.own else dict(varying)
+        return Scope(self.own - set(definitions), definitions).read(formula, f"the constant {name}")
+
+    def arguments(
+        self,
+        equations: dict[str, sp.Expr],
+        parameters: dict[str, float],
+        initial: dict[str, Any],
+        terms: dict[str, sp.Expr],
+        events: Sequence[Event],
+        **labels: Any,
+    ) -> dict[str, Any]:
+        """The arguments of ``Model``. A note on a name that has since left the file is dropped."""
+        scope = Scope([*equations, *parameters], terms)
+        fixed = {name: value for name, value in parameters.items() if name not in changed_by(events)}
+        restored: list[Any] = []
+        for event in events:
+            event = event.rewritten(lambda formula: scope.adopt(formula, "an event"))
+            as_typed = event.condition is not None and self.notes.get("events", {}).get(fingerprint(event))
+            never = event.condition is sp.false or (event.condition is sp.true and not event.initially)
+            if event.changes and not never:
+                restored.append(as_typed or dated(event, self.time, fixed))
+        unrestored = [event for event in restored if isinstance(event, Event)]
+        used = sources([*equations.values(), *terms.values(), *initial.values(), *unrestored], {})
+        spent = {*map(str, self.notes.get("added", ()))} - used - changed_by(unrestored)
+        equations, parameters, initial = (_without(spent, group) for group in (equations, parameters, initial))
+        present = [*equations, *parameters, *terms]
+        described = {symbol.name: label for symbol, label in self.labels.items()} | self.notes.get("descriptions", {})
+        negative = any(isinstance(start, float) and start < 0 for start in initial.values())
+        return labels | {
+            "equations": equations,
+            "parameters": parameters,
+            "initial": initial,
+            "terms": terms,
+            "events": restored,
+            "worked_out_from": self.worked_out_from,
+            "nonnegative": False if negative else self.notes.get("nonnegative"),
+            "name": self.notes.get("name", labels.get("name", "")),
+            "descriptions": {name: label for name, label in described.items() if name in present},
+            "ranges": {name: ends for name, ends in self.notes.get("ranges", {}).items() if name in parameters},
+            "infected": [name for name in self.notes.get("infected", ()) if name in list(equations)],
+        }
+
+
+def _without(unwanted: Collection[str], group: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in group.items() if name not in unwanted}

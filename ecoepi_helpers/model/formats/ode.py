@@ -10,10 +10,13 @@ import sympy as sp
 
 from .. import build
 from ..definition import Definition
+from ..events import changed_by
 from ..expression import Function, Source, Token
+from ..starts import evaluate_starts, sources
 from ..values import ModelError, number
 from ..writer import decimal
-from .exchange import Import, exported_names, free_name, unsupported, write_notes
+from .exchange import Export, Import, unsupported
+from .ode_events import GLOBAL, MAX_FORMULA, events_and_starts, flags_of, read_flag
 from .ode_formulas import MAX_RANGE, NAME, NUMBER, RESERVED, OdeReader, OdeWriter
 
 # XPPAUT's own limits, with a margin
@@ -23,6 +26,7 @@ MAX_PARAMETERS = 380
 
 _NOTES = "#ecoepi "
 _RANGE = re.compile(r"\[ *([0-9]{1,9}) *\.\. *([0-9]{1,9}) *\]")
+_IN_AN_ARRAY = ", in an array"
 _INDEX = re.compile(r"\[([^\[\]]*)\]")
 _DEFINITIONS = {
     "rate": rf"(?:({NAME})\s*'|d({NAME})\s*/\s*dt)\s*=",
@@ -33,7 +37,6 @@ _DEFINITIONS = {
 }
 _REFUSED = {
     r"#include\b|op\w*\s+[^\s=]": "Included files",
-    r"g\w*\s+[^\s=('/]": "Events (global)",
     r"w\w*\s+[^\s=('/]": "Noise terms (wiener)",
     r"ma\w*\s+[^\s=('/]": "Markov chains (markov)",
     r"ta\w*\s+[^\s=('/]": "Tables (table)",
@@ -76,7 +79,11 @@ def _lines(text: str) -> Iterator[Source]:
         elif block and line.text:
             block.append(line)
         elif line.text:
-            yield from _written_out([line], line) if _RANGE.search(line.text) else [line]
+            yield from (
+                _written_out([line._replace(where=line.where + _IN_AN_ARRAY)], line)
+                if _RANGE.search(line.text)
+                else [line]
+            )
     if block or pending:
         _fail(block[0] if block else line, "The file ends inside a block or a continued line")
 
@@ -96,7 +103,7 @@ def _written_out(lines: list[Source], head: Source) -> Iterator[Source]:
 
 def _items(text: str) -> Iterator[tuple[str, str]]:
     """``a=1, b=2 c`` as names and values. A name alone is zero."""
-    for item in re.sub(r" ?= ?", "=", " ".join(text.replace(",", " ").split())).split():
+    for item in re.sub(r" ?= ?", "=", " ".join(re.sub("[,;]", " ", text).split())).split():
         name, equals, value = item.partition("=")
         yield name, value if equals else "0"
 
@@ -115,9 +122,7 @@ def read(text: str) -> dict[str, Any]:
         file = _File(urllib.parse.unquote(notes), timed=bool(re.search(r"(?im)^[^#\n]*\bt\b", text)))
         for line in _lines(text):
             file.declare(line)
-        arguments = file.definitions()
-    total = abs(file.options.get("total", 0))
-    return file.model(*arguments, t_end=total or None)
+        return file.definitions()
 
 
 class _File(Import):
@@ -131,9 +136,13 @@ class _File(Import):
         self.functions: dict[str, Function] = {}
         self.parameters: dict[str, float] = {}
         self.starts: dict[str, tuple[str, Source]] = {}
+        self.derived: list[str] = []
+        self.flags: list[Source] = []
         self.options: dict[str, float] = {}
 
     def declare(self, line: Source) -> None:
+        if GLOBAL.match(line.text):
+            return self.flags.append(line)
         for kind, pattern in _DEFINITIONS.items():
             if match := re.match(pattern, line.text, re.IGNORECASE):
                 name = next(group for group in match.groups() if group)
@@ -143,19 +152,23 @@ class _File(Import):
         if word == "@":
             numeric = [(name.lower(), value) for name, value in _items(rest) if name.lower() in ("total", "t0")]
             self.options |= {name: _number(line, name, value) for name, value in numeric}
+            if any(name.lower() == "dt" and value.startswith("-") for name, value in _items(rest)):
+                _fail(line, "A negative dt runs backward in time. Make it positive, and change the sign of each rate")
         elif word.isalpha() and word[0] in "pni" and rest and not word.startswith("ph"):
             for name, value in _items(rest):
                 if word[0] == "i":
                     self.starts[name.lower()] = value, line
                 else:
-                    self.parameters[name.lower()] = _number(line, name, value)
+                    infinite = re.fullmatch(NAME, name) and re.fullmatch("[-+]?inf(inity)?", value.lower())
+                    amount = float(value) if infinite else _number(line, name, value)
                     self.claim(name, line)
+                    self.parameters[name.lower()] = self.finite(self.values[name.lower()], amount)
         elif not (word in ("b", "bdry", "bndry", "bdy", "boundary", "set", "only") and rest):  # none alters an orbit
             _fail(line, f"{word!r:.60} is not supported: it is no statement of an ordinary differential equation")
 
     def define(self, kind: str, name: str, head: str, line: Source) -> None:
         if kind == "start":
-            self.starts[name.lower()] = "".join(line.text[len(head) :].split()), line
+            self.starts[name.lower()] = "".join(line.text[len(head) :].split()), line._replace(start=len(head))
         elif kind == "aux":
             self.auxiliary.append((name, line._replace(start=len(head))))
         elif kind == "function":
@@ -165,6 +178,8 @@ class _File(Import):
         else:
             self.claim(name, line)
             self.formulas[kind][name.lower()] = line._replace(start=len(head))
+            if head.startswith("!"):
+                self.derived.append(self.values[name.lower()].name)
 
     def claim(self, name: str, line: Source, symbol: bool = True) -> None:
         if name.lower() in self.values or name.lower() in self.functions or name.lower() in ("t", "pi"):
@@ -184,31 +199,59 @@ class _File(Import):
             line, {"t": time, "pi": sp.pi, **self.values, **(local or {})}, self.functions, rows
         ).expression()
 
-    def definitions(self) -> tuple[dict[sp.Symbol, Any], ...]:
-        """The equations, parameters, start and terms."""
+    def definitions(self) -> dict[str, Any]:
+        """The arguments of ``Model``."""
         for function in self.functions.values():
             function.body()
         equations, terms = (
-            {self.values[name]: self.formula(line) for name, line in lines.items()} for lines in self.formulas.values()
+            {self.values[name].name: self.formula(line) for name, line in lines.items()}
+            for lines in self.formulas.values()
         )
         for name, line in self.auxiliary:
             if (value := self.formula(line)) != self.values.get(name.lower()):
-                terms[self.symbol(name)] = value
-        initial = dict.fromkeys(equations, 0.0)
+                terms[self.symbol(name).name] = value
+        parameters = {self.values[name].name: value for name, value in self.parameters.items()}
+        variables = {name: self.values[name] for name in (*self.formulas["rate"], *self.parameters)}
+        flags = [read_flag(line, self.formula, variables) for line in self.flags]
+        events, following = events_and_starts(flags, self.time, equations, terms)
+        initial = dict.fromkeys(equations, 0.0) | self.given_starts(parameters, terms)
+
+        # A !quantity is worked out before a run, so a state or the time in it counts at its start.
+        for name in self.derived:
+            if sources([terms[name]], terms) & {*equations, *({self.time.name} - self.own)}:
+                if changed_by(events) & set(parameters):
+                    raise ModelError(f"XPPAUT works !{name} out anew when an event changes a parameter. Make it a par.")
+                varying = {other: value for other, value in (terms | initial).items() if other not in self.derived}
+                terms[name] = self.at_start(name, terms[name], varying, equations)
+                if terms[name].is_number:
+                    parameters[name] = float(terms.pop(name))
+        total = abs(self.options.get("total", 0))
+        return self.arguments(equations, parameters, initial | following, terms, events, t_end=total or None)
+
+    def given_starts(self, parameters: Mapping[str, float], terms: Mapping[str, sp.Expr]) -> dict[str, float]:
+        """XPPAUT evaluates a formula as a start only in an array, ``x[1..3](0) = [j]/10``, and only once."""
+        numbers, formulas = {}, {}
         for name, (text, line) in self.starts.items():
-            start = _number(line, name, text)
             if name not in self.formulas["rate"]:
+                _number(line, name, text)
                 _fail(line, f"{name:.60} has a start but no equation")
-            initial[self.values[name]] = start
-        return equations, {self.values[name]: value for name, value in self.parameters.items()}, initial, terms
+            state = self.values[name].name
+            if line.start and line.where.endswith(_IN_AN_ARRAY):
+                formulas[state] = self.formula(line)
+                self.worked_out_from[state] = sources([formulas[state]], terms) & set(parameters)
+            else:
+                numbers[state] = _number(line, name, text)
+        at_zero = {self.values[name].name: 0.0 for name in self.formulas["rate"]}
+        return numbers | evaluate_starts(formulas, {**at_zero, **numbers, **parameters}, terms)
 
 
 def write(model: Definition) -> str:
     if len(model.parameters) > MAX_PARAMETERS:
         raise ModelError(f"XPPAUT takes about {MAX_PARAMETERS} parameters at most. Save the model as .toml or .xml.")
-    exported = exported_names(model, RESERVED, NAME_LENGTH, str.lower)
-    spelling = {model.symbols[name]: exported[name] for name in (*model.parameters, *exported)} | {model.time: "t"}
-    notes = urllib.parse.quote(write_notes(model, exported), safe=' "{}[]:,')  # with no backslash
+    export = Export(model, RESERVED, NAME_LENGTH, str.lower)
+    flags, exported = list(flags_of(model, export)), export.names
+    spelling = {export.symbols[name]: exported[name] for name in (*model.parameters, *exported)} | {model.time: "t"}
+    notes = urllib.parse.quote(export.notes(), safe=' "{}[]:,')  # with no backslash
     lines = [_NOTES + part for part in re.findall(r".{0,99}[^ ]|.", notes)]
     lines += [f"par {exported[name]}={decimal(value)}" for name, value in model.parameters.items()]
 
@@ -229,7 +272,7 @@ def write(model: Definition) -> str:
         if e.is_Atom:
             return e
         short, part = shortened(e), sp.Dummy(real=True)
-        spelling[part] = free_name("part", {name.lower() for name in spelling.values()}.__contains__, NAME_LENGTH)
+        spelling[part] = export.free("part")
         lines.append(f"{spelling[part]}={OdeWriter(spelling)(short)}")
         return part if isinstance(e, sp.Expr) else part > 0
 
@@ -238,6 +281,16 @@ def write(model: Definition) -> str:
     for name in (*graphlib.TopologicalSorter(uses).static_order(), *model.states):
         short, prime = shortened(model.written[name]), "'" * (name in model.states)
         lines.append(f"{exported[name]}{prime}={OdeWriter(spelling)(short)}")
+    lines += [f"{exported[name]}'=0" for name in export.added]  # states, which unlike parameters are reset for each run
+
+    def brief(formula: sp.Expr) -> str:
+        if len(text := OdeWriter(spelling)(formula).replace(" ", "")) > MAX_FORMULA:
+            raise ModelError("A formula of an event or a start is too long for XPPAUT. Save it as .toml or .xml.")
+        return text
+
+    for sign, level, changes in flags:
+        settings = ";".join(f"{exported[name]}={brief(value)}" for name, value in changes)
+        lines.append(f"global {sign} {{{brief(level)}}} {{{settings}}}")
     lines += [f"init {exported[name]}={decimal(value)}" for name, value in model.initial.items()]
     if model.t_end:
         lines.append(f"@ total={decimal(model.t_end)}, dt={decimal(model.t_end / 2000)}, xhi={decimal(model.t_end)}")

@@ -1,10 +1,11 @@
 """SBML, levels 2 and 3. A species stands for its concentration unless it has only substance units, as in SBML's own
 formulas."""
 
+import dataclasses
 import math
 import re
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 from xml.etree import ElementTree
 from xml.parsers import expat
@@ -15,23 +16,31 @@ import sympy as sp
 from .. import build
 from ..calculus import derivative
 from ..definition import Definition
+from ..events import Event, changed_by
 from ..expression import Function
 from ..scope import Scope
-from ..starts import evaluate_starts
-from ..values import ModelError
+from ..starts import evaluate_starts, sources
+from ..values import Frozen, ModelError
 from ..writer import decimal
-from .exchange import Import, exported_names, free_name, unsupported, write_notes
+from .exchange import Export, Import, truth, unsupported
 from .mathml import TIME_URL, from_tree, to_element
 
 MAX_XML_DEPTH = 300
 MAX_FORMULA = 10_000  # elements
 _NOTES = "urn:ecoepi:notes"
-_REFUSED = {"event": "Events", "algebraicRule": "Algebraic rules", "constraint": "Constraints"}
+_ONLY_DRAWING = ("layout", "render", "groups")  # packages that leave the mathematics as it is
+_EMPTY_ELEMENT = re.compile(rb"""<(?:[^>"']|"[^"]*"|'[^']*')*/>""")
+_REFUSED = {"priority": "Events with a priority", "algebraicRule": "Algebraic rules", "constraint": "Constraints"}
 
 
-def _survey(text: str) -> str:
-    """Refuse what is not supported, and what libSBML cannot safely be given. Return this project's notes."""
+def _survey(text: str) -> tuple[str, str]:
+    """Refuse what is not supported, and what libSBML cannot safely be given.
+
+    Return the text without its drawings, notes and annotations, whose faults do not matter, and this project's notes.
+    """
+    data = bytearray(text.encode(errors="replace"))
     path: list[str] = []
+    skipped: list[int] = []  # where each open element begins, from the outermost that is left out
     operands, notes = 0, ""
 
     def enter(name: str, attributes: dict[str, str]) -> None:
@@ -44,48 +53,50 @@ def _survey(text: str) -> str:
             raise ModelError(
                 f"The XML is past the limit of {MAX_XML_DEPTH} levels or {MAX_FORMULA:,} parts in a formula."
             )
-        if tag in _REFUSED and "annotation" not in path:
-            raise ModelError(unsupported(_REFUSED[tag]) + ".")
         package = re.search(r"sbml/level3/version\d/(\w+)/version", space)
-        if package and package[1] not in ("layout", "render", "groups"):
+        if skipped or tag in ("notes", "annotation") or (package and package[1] in _ONLY_DRAWING):
+            skipped.append(parser.CurrentByteIndex)
+        elif package:
             raise ModelError(unsupported(f"Models that use the SBML package {package[1]:.60}") + ".")
+        elif tag in _REFUSED:
+            raise ModelError(unsupported(_REFUSED[tag]) + ".")
         notes = attributes.get("json", "") if space == _NOTES else notes
         path.append(tag)
+
+    def leave(_: str) -> None:
+        path.pop()
+        begin = skipped.pop() if skipped else None
+        if begin is not None and not skipped:
+            empty = _EMPTY_ELEMENT.match(data, begin)
+            end = empty.end() if empty else data.index(b">", parser.CurrentByteIndex) + 1
+            data[begin:end] = re.sub(rb"[^\n]", b" ", data[begin:end])  # line numbers stay as they are
 
     def no_doctype(*_: Any) -> None:
         raise ModelError("An SBML file has no DOCTYPE and defines no entities. Remove them.")
 
     parser = expat.ParserCreate(namespace_separator=" ")
-    parser.StartElementHandler, parser.EndElementHandler = enter, lambda _: path.pop()
+    parser.StartElementHandler, parser.EndElementHandler = enter, leave
     parser.StartDoctypeDeclHandler = no_doctype
     try:
-        parser.Parse(text, True)
+        parser.Parse(data.decode(), True)
     except expat.ExpatError as error:
         raise ModelError(f"This is not valid XML: {error}.") from None
-    return notes
+    return data.decode(), notes
 
 
 def read(text: str) -> dict[str, Any]:
     body = re.sub(r"\A\s*<\?xml[^>]*>", lambda declaration: "\n" * declaration.group().count("\n"), text)
-    notes = _survey(body)
+    body, notes = _survey(body)
     document = libsbml.readSBMLFromString(f'<?xml version="1.0" encoding="UTF-8"?>{body}')
     for error in map(document.getError, range(document.getNumErrors())):
-        if error.isError() or error.isFatal():
+        if error.isFatal() or (error.isError() and error.getPackage() not in _ONLY_DRAWING):
             raise ModelError(
                 f"This is not valid SBML, at line {error.getLine()}: {' '.join(error.getMessage().split()):.500}"
             )
     if document.getLevel() < 2 or document.getModel() is None:
         raise ModelError("The file holds no model of SBML level 2 or 3. Convert it to one of these.")
     with build.reading(3 * build.READING_SECONDS):
-        file = _File(document.getModel(), notes, timed=TIME_URL in text)
-        arguments = file.definitions()
-    present = {symbol for group in arguments for symbol in group}
-    return file.model(
-        *arguments,
-        name=file.sbml.getName() or ("" if notes else file.sbml.getId()),
-        descriptions={symbol: label for symbol, label in file.labels.items() if symbol in present},
-        t_end=file.notes.get("t_end"),
-    )
+        return _File(document.getModel(), notes, timed=TIME_URL in text).definitions()
 
 
 class _File(Import):
@@ -95,7 +106,6 @@ class _File(Import):
         super().__init__(notes, timed)
         self.sbml = sbml
         self.values: dict[str, Any] = {TIME_URL: self.time}
-        self.labels: dict[sp.Symbol, str] = {}
         self.start: dict[sp.Symbol, Any] = {}
         self.rule: dict[sp.Symbol, Any] = {}
         self.rate: dict[sp.Symbol, Any] = {}
@@ -122,10 +132,10 @@ class _File(Import):
 
     def quantity(self, item: Any, name: str, value: float) -> sp.Symbol:
         symbol = self.symbol(name)
-        if math.isfinite(value):
-            self.start[symbol] = sp.Float(value)
         if item.getName() not in ("", item.getId()):
             self.labels[symbol] = item.getName()
+        if not math.isnan(value):
+            self.start[symbol] = build.literal(repr(float(self.finite(symbol, value))))
         return symbol
 
     def function(self, definition: Any) -> Function:
@@ -163,7 +173,7 @@ class _File(Import):
             value = species.getInitialAmount() if species.isSetInitialAmount() else species.getInitialConcentration()
             if math.isfinite(value) and (species.isSetInitialAmount() or species.isSetInitialConcentration()):
                 factor = (1 if species.isSetInitialAmount() else size) / divisor
-                self.start[self.named(species.getId())] = sp.Float(value) * factor
+                self.start[self.named(species.getId())] = build.literal(repr(value)) * factor
         for item in self.sbml.getListOfInitialAssignments():
             if item.isSetMath():
                 self.start[self.named(item.getSymbol())] = self.formula(
@@ -205,7 +215,34 @@ class _File(Import):
             raise ModelError(f"The stoichiometry of {reference.getSpecies():.60} in {reaction:.60} has no value.")
         return build.literal(repr(reference.getStoichiometry())) / reference.getDenominator()
 
-    def add_species(self, flows: Mapping[str, list[sp.Expr]], scope: Scope) -> None:
+    def read_events(self) -> list[Event]:
+        events: list[Event] = []
+        waiting: dict[tuple[Any, bool], int] = {}  # the place of each trigger whose events take their values at once
+        for count, item in enumerate(self.sbml.getListOfEvents(), 1):
+            where, trigger = f"the event {item.getId() or count}", item.getTrigger()
+            if (
+                item.isSetDelay()
+                and item.getDelay().isSetMath()
+                and self.formula(item.getDelay().getMath(), where) != 0
+            ):
+                raise ModelError(f"Delayed events ({where:.80}) are not supported.")
+            if trigger is None or not trigger.isSetMath():
+                continue
+            changes = {
+                self.named(change.getVariable()).name: self.formula(change.getMath(), where)
+                for change in item.getListOfEventAssignments()
+                if change.isSetMath()
+            }
+            condition, initially = truth(self.formula(trigger.getMath(), where)), not trigger.getInitialValue()
+            place = len(events)
+            if item.getUseValuesFromTriggerTime():
+                place = waiting.setdefault((condition, initially), place)
+            if place == len(events):
+                events.append(Event(condition=condition, initially=initially))
+            events[place] = dataclasses.replace(events[place], changes=Frozen(events[place].changes | changes))
+        return events
+
+    def add_species(self, flows: Mapping[str, list[sp.Expr]], scope: Scope, changed: Collection[str]) -> None:
         """Give a rate to each species that reactions change, or that a growing compartment dilutes."""
         free = {self.named(s.getId()): s for s in self.species}
         free = {symbol: s for symbol, s in free.items() if symbol not in self.rule and symbol not in self.rate}
@@ -215,6 +252,10 @@ class _File(Import):
                 factor = species.getConversionFactor() or self.sbml.getConversionFactor()
                 scale = (self.named(factor) if factor else 1) / self.volume(species)[1]
                 self.rate[symbol] = sp.Add(*[scale * flow for flow in flows[species.getId()]])
+        for species in self.species:
+            size = scope.read(self.volume(species)[1], "a compartment")
+            if self.named(species.getId()) not in self.rule and sources([size], {}) & set(changed):
+                raise ModelError("Events that change the size of a compartment with concentrations are not supported.")
         moving = {self.time: sp.S.One, **self.rate}
         diluted = {symbol: size for symbol, size in sizes.items() if size.free_symbols & {*moving, *free}}
         for symbol, size in diluted.items():
@@ -225,31 +266,45 @@ class _File(Import):
                 self.rate[symbol] = self.rate.get(symbol, 0) - symbol * growth / size
         self.rate = self.rate or dict.fromkeys(free, sp.S.Zero)  # where nothing changes, the species are still states
 
-    def definitions(self) -> tuple[dict[sp.Symbol, Any], ...]:
-        """The equations, parameters, start and terms."""
+    def definitions(self) -> dict[str, Any]:
+        """The arguments of ``Model``."""
         self.read_rules()
-        flows = self.read_reactions()
-        rules = {symbol.name: value for symbol, value in self.rule.items()}
-        self.add_species(flows, Scope(sorted(self.taken - set(rules)), rules))
+        flows, events = self.read_reactions(), self.read_events()
+        rules, changed = {symbol.name: value for symbol, value in self.rule.items()}, changed_by(events)
+        self.add_species(flows, Scope(sorted(self.taken - set(rules)), rules), changed)
         order = [symbol for name, symbol in self.values.items() if name != TIME_URL]
-        equations = {symbol: self.rate[symbol] for symbol in order if symbol in self.rate}
-        start = {symbol: value for symbol, value in self.start.items() if symbol not in self.rule}
-        formulas = [*equations.values(), *self.rule.values(), *start.values()]
-        used = {symbol for formula in formulas for symbol in formula.free_symbols} | set(equations)
-        if missing := sorted(map(str, used - {*start, *self.rule, self.time})):
+        equations = {symbol.name: self.rate[symbol] for symbol in order if symbol in self.rate}
+        start = {symbol.name: value for symbol, value in self.start.items() if symbol not in self.rule}
+        used = sources([*equations.values(), *rules.values(), *start.values(), *events], {}) | {*equations, *changed}
+        if missing := sorted((used & self.own) - {*start, *rules}):
             raise ModelError(f"{', '.join(missing):.400} has no finite value. Give it one.")
-        numbers = evaluate_starts({symbol.name: value for symbol, value in start.items()}, {}, rules)
-        # A constant that an initial assignment derives from plain constants stays tied to them.
-        constants = {symbol: value for symbol, value in start.items() if symbol not in equations}
-        plain = {symbol for symbol, value in constants.items() if value.is_number}
-        assigned = {self.named(item.getSymbol()) for item in self.sbml.getListOfInitialAssignments()}
-        derived = {s: value for s, value in constants.items() if s in assigned - plain and value.free_symbols <= plain}
-        used = {
-            s for formula in (*equations.values(), *self.rule.values(), *derived.values()) for s in formula.free_symbols
-        }
-        idle = {self.named(compartment.getId()) for compartment in self.sbml.getListOfCompartments()} - used
-        parameters = {symbol: numbers[symbol.name] for symbol in constants if symbol not in {*derived, *idle}}
-        return equations, parameters, {symbol: numbers[symbol.name] for symbol in equations}, derived | self.rule
+        numbers = evaluate_starts(start, {}, rules)
+
+        assigned = {self.named(item.getSymbol()).name for item in self.sbml.getListOfInitialAssignments()} & set(start)
+        varying = rules | {state: start[state] for state in equations}
+        derived = {n: self.at_start(n, start[n], varying, equations) for n in start if n in assigned - set(equations)}
+        derived = {name: value for name, value in derived.items() if not value.is_number}
+        # A term would go on following a parameter that an event changes, so such a constant is a state at rest.
+        resting = [name for name, value in derived.items() if changed & {name, *sources([value], derived)}]
+        equations |= dict.fromkeys(resting, sp.S.Zero)
+        terms = {name: value for name, value in derived.items() if name not in resting} | rules
+
+        formulas = [*equations.values(), *terms.values(), *events, *(start[name] for name in assigned)]
+        compartments = {self.named(compartment.getId()).name for compartment in self.sbml.getListOfCompartments()}
+        idle = compartments - sources(formulas, derived) - {*equations, *terms, *changed}
+        parameters = {name: numbers[name] for name in start if name not in {*equations, *terms, *idle}}
+        for name in set(parameters) - assigned:  # a constant species, given as an amount in a compartment
+            self.worked_out_from[name] = sources([start[name]], terms) & set(parameters)
+        follows = [name for name in equations if start[name].free_symbols and not sources([start[name]], {}) & idle]
+        return self.arguments(
+            equations,
+            parameters,
+            {name: start[name] if name in follows else numbers[name] for name in equations},
+            terms,
+            events,
+            name=self.sbml.getName() or ("" if self.notes else self.sbml.getId()),
+            t_end=self.notes.get("t_end"),
+        )
 
 
 def _participants(reaction: Any) -> list[tuple[int, Any]]:
@@ -258,9 +313,17 @@ def _participants(reaction: Any) -> list[tuple[int, Any]]:
 
 def write(model: Definition) -> str:
     """Level 3 version 2, with a rate rule for each state. Written directly, as libSBML rounds numbers to 15 digits."""
-    exported, add = exported_names(model), ElementTree.SubElement
-    identifiers = {model.symbols[name]: theirs for name, theirs in exported.items()}
-    habitat = free_name("habitat", set(exported.values()).__contains__)
+    export, add = Export(model), ElementTree.SubElement
+    events = [export.triggered(event) for event in model.events]
+    for original, event in zip(model.events, events, strict=True):
+        export.note(original, event)
+    exported, habitat = export.names, export.free("habitat")
+    identifiers = {export.symbols[name]: theirs for name, theirs in exported.items()}
+    constants = model.parameters | dict.fromkeys(export.added, 0.0)
+
+    def with_formula(parent: ElementTree.Element, tag: str, formula: Any, **attributes: str) -> None:
+        holder = add(add(parent, tag, attributes), "math", xmlns="http://www.w3.org/1998/Math/MathML")
+        holder.append(to_element(formula, identifiers))
 
     def labelled(parent: ElementTree.Element, tag: str, label: str, **attributes: str) -> ElementTree.Element:
         shown = {"name": "".join(c if c.isprintable() else " " for c in label)} if label else {}
@@ -268,25 +331,35 @@ def write(model: Definition) -> str:
 
     root = ElementTree.Element("sbml", xmlns="http://www.sbml.org/sbml/level3/version2/core", level="3", version="2")
     body = labelled(root, "model", model.name)
-    add(add(body, "annotation"), "notes", xmlns=_NOTES, json=write_notes(model, exported, t_end=model.t_end))
+    add(add(body, "annotation"), "notes", xmlns=_NOTES, json=export.notes(t_end=model.t_end))
     add(add(body, "listOfCompartments"), "compartment", id=habitat, spatialDimensions="3", size="1", constant="true")
-    species, parameters, rules = (add(body, f"listOf{kind}") for kind in ("Species", "Parameters", "Rules"))
+    species, parameters = add(body, "listOfSpecies"), add(body, "listOfParameters")
+    if model.start_formulas:
+        assignments = add(body, "listOfInitialAssignments")
+        for state, formula in model.start_formulas.items():
+            with_formula(assignments, "initialAssignment", formula, symbol=exported[state])
+    rules = add(body, "listOfRules")
     for name, identifier in exported.items():
         label = model.descriptions.get(name, "")
         if name in model.states:
             start = {"compartment": habitat, "initialConcentration": decimal(model.initial[name])}
             flags = dict.fromkeys(("hasOnlySubstanceUnits", "boundaryCondition", "constant"), "false")
             labelled(species, "species", label, id=identifier, **start, **flags)
-        elif name in model.parameters:
-            labelled(
-                parameters, "parameter", label, id=identifier, value=decimal(model.parameters[name]), constant="true"
-            )
+        elif name in constants:
+            constant = "false" if name in changed_by(events) else "true"
+            labelled(parameters, "parameter", label, id=identifier, value=decimal(constants[name]), constant=constant)
         else:
             labelled(parameters, "parameter", label, id=identifier, constant="false")
         if name in model.written:
-            rule = add(rules, "rateRule" if name in model.states else "assignmentRule", variable=identifier)
-            add(rule, "math", xmlns="http://www.w3.org/1998/Math/MathML").append(
-                to_element(model.written[name], identifiers)
-            )
+            kind = "rateRule" if name in model.states else "assignmentRule"
+            with_formula(rules, kind, model.written[name], variable=identifier)
+    listed = add(body, "listOfEvents") if events else body
+    for event in events:
+        element = add(listed, "event", useValuesFromTriggerTime="false")
+        before = "false" if event.initially else "true"  # what the condition is taken to have been before the start
+        with_formula(element, "trigger", event.condition, initialValue=before, persistent="true")
+        changes = add(element, "listOfEventAssignments")
+        for name, value in event.changes.items():
+            with_formula(changes, "eventAssignment", value, variable=exported[name])
     ElementTree.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ElementTree.tostring(root, encoding="unicode")}\n'

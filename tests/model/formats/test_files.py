@@ -2,6 +2,7 @@
 
 import os
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import systems
 SUFFIXES = [".toml", ".ode", ".xml"]
 NAMES = ["K", "k", "β", "beta_1", "lambda", "pi", "max", "time", "sum", "e1", "d", "habitat", "é", "猎物", "_"]
 NAMES += ["a_very_long_name", "a_very_long_name_too"]
+HARVEST = "x' = r*x*(1 - x/K); y' = -y; half = K/2\nr = 1, K = 10, E = 0.3, T = 2\nx(0) := half/2 - y, y(0) = 1"
 
 
 def through(model, path):
@@ -165,6 +167,54 @@ def test_a_version_1_file_opens(tmp_path):
         encoding="utf-8",
     )
     assert eh.load_model(path) == eh.Model({"x": "-k*x"}, {"k": 0.001}, {"x": 2})
+
+
+@pytest.mark.parametrize("table", ["equations", "parameters", "initial", "descriptions"])
+def test_a_toml_key_under_a_table_is_taken(table, tmp_path):
+    tables = {"equations": 'I = "-t_end*I"', "parameters": "t_end = 2", "initial": "I = 1", "descriptions": ""}
+    tables[table] += '\ninfected = ["I"]\nnonnegative = false'
+    (path := tmp_path / "m.toml").write_text("".join(f"[{name}]\n{body}\n" for name, body in tables.items()))
+    model = eh.load_model(path)
+    assert (model.infected, model.nonnegative, model.parameters, model.t_end) == (("I",), False, {"t_end": 2}, None)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_files_of_the_first_release_open_whole(suffix):
+    model = eh.Model(
+        {"S": "K*(1 - S/k) - infection", "I": "infection - (I if t < 5 else 2*I)"},
+        {"K": 0.3, "k": 20, "β": 0.1},
+        {"S": 9, "I": 1},
+        terms={"infection": "β*S*I"},
+        name="Räuber",
+        descriptions={"S": "healthy", "β": "contact rate"},
+        ranges={"β": (0, 1)},
+        infected=["I"],
+        t_end=40,
+    )
+    assert_same(eh.load_model(Path(__file__).with_name(f"first_release{suffix}")), model)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize(
+    "lines",
+    [
+        "at t = 0: x = 1\nat t = 2*T: r = r/2",
+        "every T: x = (1 - E)*x, y = y + E*x",
+        "every T from 0: x = y, y = x\nevery 3 from 0.5: x = min(x, half)",
+        "when x > half: x = x/2\nwhen 2*t > 5: x = 1",
+        "when 5 < x and (y < 1 or r == 2) even initially: y = 1",
+    ],
+)
+def test_events_and_starts_that_follow_come_back(lines, suffix, tmp_path):
+    model = eh.Model.from_text(f"{HARVEST}\n{lines}")
+    loaded = through(model, tmp_path / f"m{suffix}")
+    assert (loaded, loaded.at(K=20).initial) == (model, {"x": 4, "y": 1})
+
+
+def test_an_edited_event_counts_and_not_the_note_on_it(tmp_path):
+    eh.Model.from_text(f"{HARVEST}\nevery 3: x = 7").save(path := tmp_path / "m.ode")
+    path.write_text(path.read_text().replace("{x=7;", "{x=8;"))
+    assert eh.load_model(path).events[0].changes["x"] == 8
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):

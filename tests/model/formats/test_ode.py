@@ -98,6 +98,30 @@ def test_import_gives_xppauts_trajectory(tmp_path):
     np.testing.assert_allclose(eh.simulate(model, 5, times=rows[:, 0] - 1), rows[:, 1:7], rtol=1e-5, atol=1e-7)
 
 
+def test_a_derived_quantity_takes_states_at_their_start(tmp_path):
+    model = load("par a=2\n!n0=x\n!share=a*x/n0\nx'=n0*share/a\ninit x=3\n", tmp_path)
+    assert eh.simulate(model.at(a=5), 2)["x"].iloc[-1] == pytest.approx(9)
+    with pytest.warns(UserWarning, match="constant (n0|share) was worked out once from x"):
+        model.starting_from(x=5)
+
+
+def test_semicolons_infinity_and_the_starts_of_an_array(tmp_path):
+    model = load("par a=2; stop=inf;\nx[1..3]'=a*heav(stop-t)\nx[1..3](0)=0.1*[j]*a\n@ total=2; dt=1\n", tmp_path)
+    assert eh.simulate(model, model.t_end).iloc[-1].tolist() == pytest.approx([4.2, 4.4, 4.6])
+    assert model.descriptions == {"stop": "(infinite in the file)"}
+
+
+def test_the_changes_of_an_event_are_made_in_turn(tmp_path):
+    model = load("par a=1\nq=2*x\nx'=1\ny'=0\nglobal -1 {5-x} {a=7; x=x+a; out_put=1; y=x+q}\n", tmp_path)
+    typed = "x' = 1; y' = 0; a = 1; x(0) = 0; y(0) = 0; when 5 - x <= 0: a = 7, x = x + a, y = x + a + 2*x"
+    assert model == eh.Model.from_text(typed)
+
+
+def test_dates_and_starts_that_follow(tmp_path):
+    model = load("par n=9,day=3\nx'=1\ny'=0\nglobal 0 t {y=n/3;x=n-y}\nglobal 1 t-day {n=0}\n", tmp_path)
+    assert (model.at(n=3).initial, model.events[0].start) == ({"x": 2, "y": 1}, model.symbols["day"])
+
+
 def awkward():
     long = " + ".join(f"sin({i}.5*K*x)/{i + 7}" for i in range(90))
     return eh.Model(
@@ -123,7 +147,12 @@ def test_export_runs_in_xppaut(make, tmp_path):
     ("line", "message"),
     [
         ("y'=delay(x,1)\ny(0)=1-t", "Delays"),
-        ("global 1 x-1 {x=0}", "Events"),
+        ("global 0 t-30 {x=0}", "sign 0"),
+        ("global 1 x-1 {arret=1}", "arret"),
+        ("global 1 x-1 {y=1}", "position 15: An event gives new values to states and parameters"),
+        ("global 1 x-1 x=0", "Write an event as"),
+        ("@ total=2,dt=-0.01", "backward in time"),
+        ("x(0)=2*3", "plain number"),
         ("wiener w", "Noise"),
         ("y'=ran(1)", "Noise"),
         ("y(t+1)=y", "Maps"),

@@ -101,6 +101,73 @@ def test_mathematics(text, expected, tmp_path):
     assert load(sbml, tmp_path).initial["B"] == pytest.approx(expected, rel=1e-11)
 
 
+def derive(model, **formulas):
+    for name, text in formulas.items():
+        if not model.getElementBySId(name):
+            make(model.createParameter, Id=name, Constant=True)
+        make(model.createInitialAssignment, Symbol=name, Math=formula(text))
+
+
+def test_starts_and_constants_follow_what_they_are_derived_from(tmp_path):
+    sbml, model = document()
+    make(model.createParameter, Id="seed", Value=2.0, Constant=True)
+    derive(model, B="seed", total="A + B", share="1/total", k="4*share")
+    loaded = load(sbml, tmp_path).at(seed=7, V=6)
+    assert loaded.initial == {"A": 1, "B": 7}
+    assert at_one(loaded)[0] == pytest.approx(math.exp(-4 / 8))
+    with pytest.raises(eh.ModelError, match="k is no parameter but a term, which follows from V, seed"):
+        loaded.at(k=1)
+
+
+def event(model, trigger, initially=False, **changes):
+    item = make(model.createEvent, UseValuesFromTriggerTime=True)
+    make(item.createTrigger, Math=formula(trigger), InitialValue=not initially, Persistent=True)
+    for name, text in changes.items():
+        make(item.createEventAssignment, Variable=name, Math=formula(text))
+    return item
+
+
+@pytest.mark.parametrize(
+    ("trigger", "initially", "line"),
+    [
+        ("time > 1", False, "at t = 1"),
+        ("2*k <= time - 1", False, "at t = 1 + 2*k"),
+        ("time == 4", False, "at t = 4"),
+        ("time >= 0", True, "at t = 0"),
+        ("time >= 0", False, "when t >= 0"),
+        ("time < 3", True, "when t < 3 even initially"),
+        ("time > A", False, "when A < t"),
+    ],
+)
+def test_a_trigger_that_waits_for_a_time_is_a_date(trigger, initially, line, tmp_path):
+    sbml, model = document()
+    event(model, trigger, initially, B="A")
+    assert repr(load(sbml, tmp_path)).splitlines()[-1] == f"{line}: B = A"
+
+
+def test_a_derived_constant_does_not_follow_an_event(tmp_path):
+    sbml, model = document()
+    derive(model, first="2*k")
+    event(model, "time > 1", k="first")
+    loaded = load(sbml, tmp_path)
+    assert (loaded.equations["first"], loaded.at(k=4).initial["first"]) == (0, 8)
+
+
+def test_a_priority_is_refused(tmp_path):
+    sbml, model = document()
+    make(event(model, "time > 1", k="1").createPriority, Math=formula("1"))
+    with pytest.raises(eh.ModelError, match="Events with a priority"):
+        load(sbml, tmp_path)
+
+
+def test_faults_in_drawings_and_notes_do_not_matter(tmp_path):
+    text = libsbml.writeSBMLToString(document((3, 1))[0]).replace("<reaction ", '<reaction fast="false" ')
+    layout = 'xmlns:d="http://www.sbml.org/sbml/level3/version1/layout/version1" d:required="false"'
+    faults = '<notes>é, not XHTML</notes><notes/><d:listOfLayouts><d:nonsense a="/>"/></d:listOfLayouts></model>'
+    damaged = text.replace("<sbml ", f"<sbml {layout} ").replace("</model>", faults)
+    assert load(damaged, tmp_path) == load(text, tmp_path)
+
+
 def law(text):
     return lambda model: model.getReaction(0).getKineticLaw().setMath(formula(text))
 
@@ -108,7 +175,8 @@ def law(text):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda model: model.createEvent(), "Events"),
+        (lambda model: make(event(model, "time > 1", k="1").createDelay, Math=formula("2")), "Delayed events"),
+        (lambda model: event(model, "time > 1", V="1"), "size of a compartment"),
         (lambda model: model.createAlgebraicRule(), "Algebraic rules"),
         (lambda model: model.createConstraint(), "Constraints"),
         (lambda model: model.getReaction(0).setFast(True), "Fast reactions"),
