@@ -39,6 +39,7 @@ class Model(Definition):
         infected: the infected classes, for R0.
         t_end: a length of time worth simulating.
         events: lines such as ``"at t = 30: beta = 0.1"``, ``"every T: x = x/2"`` and ``"when x > 5: x = x/2"``.
+        language: of a model given as one text: "typed", "latex", "r", "matlab", "python" or "julia". None detects it.
         worked_out_from: for a start or constant that was worked out once, the names that it came from. A change of one
             of those gives a warning. The readers of text and files fill this in.
 
@@ -68,13 +69,14 @@ class Model(Definition):
         infected: Sequence[Any] = (),
         t_end: float | None = None,
         events: Sequence[str | Event] = (),
+        language: str | None = None,
         worked_out_from: Mapping[str, Collection[str]] | None = None,
     ) -> None:
         values, named = _declared(parameters, "parameter"), _declared(terms, "term")
         typed: dict[str, Any] = {"equations": equations, "descriptions": {}, "infected": (), "events": ()}
         with build.reading():
             if isinstance(equations, str):
-                typed = read_block(equations, values, _declared(initial, "state"), named)
+                typed = read_block(equations, values, _declared(initial, "state"), named, language)
                 values, named = _declared(typed["parameters"], "parameter"), _declared(typed["terms"], "term")
             rates = _declared(typed["equations"], "state")
             _check_names(rates, values, named)
@@ -145,6 +147,8 @@ class Model(Definition):
         it. The arguments are those of ``Model``, and replace what the text says. Unless a line says
         ``nonnegative: yes`` or ``no``, the equations decide that by default. ``infected: E, I`` names the classes.
         ``S(0) = N - 1`` is worked out once, and ``S(0) := N - 1`` follows N. ``events`` add to those in the text.
+
+        The text may also be LaTeX, or a rate function in R, MATLAB, Python or Julia, which is read and never run.
         """
         if not isinstance(block, str):
             raise ModelError(f"Give the model as text, not {block!r:.60}.")

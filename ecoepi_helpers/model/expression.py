@@ -317,8 +317,8 @@ class Reader:
 
     def advice(self, name: str) -> str:
         called = self.next.text == "("
-        if factors := _factors(name[: names.MAX_NAME], self.known):
-            return f"Did you mean {'*'.join(factors)}{'*(...)' if called else ''}?"
+        if parts := factors(name[: names.MAX_NAME], self.known):
+            return f"Did you mean {'*'.join(parts)}{'*(...)' if called else ''}?"
         if name == "e" and self.next.text == "^":
             return "Did you mean exp(...)?"
         if name in build.FUNCTIONS or name in self.functions:
@@ -328,7 +328,7 @@ class Reader:
         return f"{remedy}. Did you mean {guess!r}?" if guess else remedy
 
 
-def _factors(word: str, known: Collection[str]) -> list[str] | None:
+def factors(word: str, known: Collection[str]) -> list[str] | None:
     """``word`` as known names written side by side, as in ``rS``."""
     splits: dict[int, list[str]] = {0: []}
     for end in range(1, len(word) + 1):

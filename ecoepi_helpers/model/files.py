@@ -10,7 +10,7 @@ from .values import ModelError
 
 
 def load_model(path: str | os.PathLike[str], encoding: str | None = None) -> Model:
-    """The model in a .toml, .ode (XPPAUT), .xml or .sbml (SBML) or .txt (typed equations) file.
+    """The model in a .toml, .ode (XPPAUT) or .xml or .sbml (SBML) file, or in text: .txt, .tex, .R, .m, .py or .jl.
 
     The encoding is detected; give ``encoding`` for a code page other than the Western one, such as ``"cp1253"``.
     """

@@ -1,49 +1,27 @@
 """Read a whole model as people type it: equations, values, starts, named terms and functions, in any order."""
 
+import itertools
 import re
-import unicodedata
-from collections.abc import Collection, Iterator, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import Any
 
 import sympy as sp
 
-from . import names
+from . import build, languages, names
 from .events import changed_by, is_event, read_event
-from .expression import MAX_LENGTH, Function, Reader, Source, Token, tokens
+from .expression import MAX_LENGTH, Function, Reader, Source, Token, factors
 from .scope import TIME, Scope
 from .starts import evaluate_starts, is_formula, sources
+from .statements import Line, read_line
 from .values import ModelError, number
-
-# The left side of a line, with a space between its tokens.
-_NAME = names.NAME.pattern
-_FORMS = [
-    ("rate", re.compile(rf"d ?(?P<name>{_NAME})(?: \( t \))? / d ?(?P<time>{_NAME})")),
-    ("rate", re.compile(rf"d / d ?(?P<time>{_NAME}) (?:\( )?(?P<name>{_NAME})(?: \))?")),
-    ("rate", re.compile(rf"(?P<name>{_NAME}) ['\u0307](?: \( t \))?")),
-    ("start", re.compile(rf"(?P<name>{_NAME}) \( 0(?:\.0*)? \)(?P<follows> :)?")),
-    ("function", re.compile(rf"(?P<name>{_NAME}) \( (?P<arguments>{_NAME}(?: , {_NAME})*) \)")),
-    ("value", re.compile(rf"(?P<name>{_NAME})")),
-]
-_REFUSED = {
-    r"' '|″|^d (\^ 2|²)": "Second derivatives are not supported. Write two equations: x' = v and v' = ...",
-    r"[(\[] \w+ \+ 1 [)\]]$": "Maps (difference equations) are not supported. Write a differential equation",
-    "∂": "Partial differential equations are not supported. Write an ordinary one as dS/dt = ...",
-}
-_JOINS = {"+", "-", "*", "/", "^", "=", "if", "else", "and", "or"}
-
-
-class Line(NamedTuple):
-    kind: str
-    name: str
-    arguments: list[str]  # a function's, or the name of time in dS/dt
-    first: Token
-    right: list[Token]
-    comment: str
-    follows: bool  # whether a start is written with :=
 
 
 def read_block(
-    text: str, parameters: Mapping[str, Any], start: Mapping[str, Any], terms: Mapping[str, Any]
+    text: str,
+    parameters: Mapping[str, Any],
+    start: Mapping[str, Any],
+    terms: Mapping[str, Any],
+    language: str | None = None,
 ) -> dict[str, Any]:
     """``Model``'s arguments from ``text``. The other arguments add to what it says, or replace it."""
     if len(text) > MAX_LENGTH:
@@ -52,14 +30,15 @@ def read_block(
     lines: dict[tuple[bool, str], Line] = {}
     timed = []
     labels: dict[str, Any] = {"infected": [], "nonnegative": None}
-    for statement, comment in _statements(source):
+    language = languages.chosen(language, source.text)
+    for statement, comment in languages.translated(source, language, {*parameters, *terms}, start):
         if statement[1:] and statement[1].text == ":" and statement[0].text.lower() in labels:
             labels |= _label(source, statement)
             continue
         if is_event(statement):
             timed.append(statement)
             continue
-        line = _line(source, statement, comment)
+        line = read_line(source, statement, comment)
         if (earlier := lines.setdefault((line.kind == "start", names.spelled(line.name)), line)) is not line:
             hint = f". Write a start as {line.name}(0) = ..." if {line.kind, earlier.kind} == {"rate", "value"} else ""
             source.fail(f"{line.name} is defined twice, first at {source.place(earlier.first)}{hint}", line.first)
@@ -75,6 +54,8 @@ def read_block(
     if TIME in {*rates, *values, *given} and any(line.arguments for line in rates.values()):
         line = (rates | values).get(TIME) or next(iter(rates.values()))
         source.fail("t is time and takes no value. Give the length of a run as t_end, or rename t", line.first)
+    unstarted = [n for n in rates if not names.find(n, {*starts, *start}) and not names.find(f"{n}_0", symbols)]
+    _require_values(source, lines.values(), {*symbols, *clock}, unstarted, language)
     functions: dict[str, Function] = {}
 
     def formula(words: list[Token], local: Mapping[str, sp.Expr] = {}, condition: bool = False) -> Any:
@@ -136,6 +117,28 @@ def read_block(
     }
 
 
+def _require_values(
+    source: Source, lines: Collection[Line], known: Collection[str], unstarted: Collection[str], language: str
+) -> None:
+    """List all the names without a value at once. In typed text the reader has better advice for a likely slip."""
+    unknown: dict[str, Token] = {}
+    functions = [*build.FUNCTIONS, *(line.name for line in lines if line.kind == "function")]
+    for line in lines:
+        for word, following in itertools.pairwise(line.right):
+            is_known = word.kind != "name" or names.find(word.text, known) or names.find(word.text, line.arguments)
+            if not is_known and following.text != "(" and names.spelled(word.text) not in ("pi", *functions):
+                unknown.setdefault(names.spelled(word.text), word)
+    missing = [word.text for word in unknown.values()]
+    slip = len(missing) == 1 or any(factors(name[: names.MAX_NAME], known) for name in missing)
+    if missing and not (language == languages.TYPED and slip):
+        plural, each = ("s", "each") if missing[1:] else ("", "it")
+        problem = f"Unknown name{plural} {', '.join(missing):.600}. Give {each} a value"
+        problem += f", on a line such as {missing[0]:.60} = 0.5"
+        if unstarted:
+            problem += f". Also give the start of {', '.join(unstarted):.400}, as in {next(iter(unstarted))}(0) = 1"
+        source.fail(problem, next(iter(unknown.values())))
+
+
 def _is_reproduction_number(
     value: sp.Expr, terms: Mapping[str, Any], used: Collection[str], shorts: Collection[str]
 ) -> bool:
@@ -150,50 +153,6 @@ def _is_reproduction_number(
     return not linear and len(sources([value], terms) & set(used)) > 1
 
 
-def _statements(source: Source) -> Iterator[tuple[list[Token], str]]:
-    """The tokens of each statement, and the comment after it if it is alone on its line.
-
-    A statement goes on over a line's end inside brackets, and where an operator ends one line or begins the next.
-    """
-    rows: list[list[Token]] = [[]]
-    comments: dict[int, str] = {}
-    for token in tokens(source.text, layout=True):
-        if token.kind == "newline":
-            rows.append([])
-        elif token.kind == "comment":
-            comments[len(rows) - 1] = token.text.lstrip("#%; \t").strip()
-        else:
-            rows[-1].append(token)
-    current: list[Token] = []
-    depth, comment = 0, ""
-    for index, row in enumerate(rows):
-        if not row:
-            continue
-        goes_on = current and (depth > 0 or current[-1].text in _JOINS or row[0].text in _JOINS)
-        defines = row[0].kind == "name" and any(token.text == "=" for token in row)
-        if current and (defines or not goes_on) and not (is_event(current) and current[-1].text == ":"):
-            yield current, comment
-            current, depth, comment = [], 0, ""
-        if sum(token.text == "=" for token in row) < 2:
-            comment = comment or comments.get(index, "")
-        for place, token in enumerate(row[:-1] if row[-1].text == "." else row):
-            depth += token.opens
-            if token.text not in (",", ";") or depth > 0 or _takes_a_list(current, row[place + 1 : place + 3]):
-                current.append(token)
-            elif current:
-                yield current, comment
-                current, comment = [], ""
-    if current:
-        yield current, comment
-
-
-def _takes_a_list(statement: list[Token], ahead: list[Token]) -> bool:
-    """Whether a statement goes on past a comma: a label does, and an event does to its next change."""
-    if is_event(statement):
-        return len(ahead) == 2 and ahead[1].text == "="
-    return len(statement) > 1 and statement[1].text == ":"
-
-
 def _label(source: Source, statement: list[Token]) -> dict[str, Any]:
     """``infected: E, I`` or ``nonnegative: no``."""
     key, _, *words = [token.text for token in statement if token.text not in (",", ";", "and")]
@@ -202,31 +161,6 @@ def _label(source: Source, statement: list[Token]) -> dict[str, Any]:
     if (answer := "".join(words).lower()) not in ("yes", "true", "no", "false"):
         source.fail("Write nonnegative: yes or nonnegative: no", statement[0])
     return {"nonnegative": answer in ("yes", "true")}
-
-
-def _line(source: Source, statement: list[Token], comment: str) -> Line:
-    first = statement[0]
-    split = next((index for index, token in enumerate(statement) if token.text == "="), 0)
-    left = " ".join(token.text for token in statement[:split])
-    if left and (parts := unicodedata.normalize("NFD", left[0]))[1:] == "\u0307":  # a dot over the letter
-        left = f"{parts[0]}{left[1:].split(' ')[0]} '"
-    for kind, form in _FORMS:
-        if match := form.fullmatch(left):
-            found = match.groupdict()
-            arguments = (found.get("arguments") or found.get("time") or "").replace(",", " ").split()
-            end = Token("end", "", statement[-1].position + len(statement[-1].text))
-            right = [*statement[split + 1 :], end]
-            return Line(kind, found["name"], arguments, first, right, comment, bool(found.get("follows")))
-    for pattern, problem in _REFUSED.items():
-        if re.search(pattern, left):
-            source.fail(problem, first)
-    if first.kind == "number" and source.text[: first.position].endswith(","):
-        source.fail("Write numbers with a decimal point and no commas, as in 0.5 and 1000", first)
-    if first.text.lower() in ("at", "every", "when"):
-        source.fail("Write an event with one time and a colon, as in at t = 30: beta = 0.1", first)
-    source.fail(
-        "This is no definition. Write dS/dt = ..., r = 1, S(0) = 5 or f(x) = ..., and # before a comment", first
-    )
 
 
 def _clock(source: Source, rates: list[Line], symbols: Mapping[str, sp.Symbol]) -> dict[str, sp.Symbol]:

@@ -14,6 +14,7 @@ _PACKAGE = Path(__file__).parents[2]
 # The notebooks and their models lie inside the package in a wheel, and beside it in a checkout.
 SHIPPED = (_PACKAGE if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent) / "notebooks"
 _MODULES = {".toml": "toml", ".ode": "ode", ".xml": "sbml", ".sbml": "sbml"}
+_LANGUAGES = {".txt": None, ".tex": "latex", ".r": "r", ".m": "matlab", ".py": "python", ".jl": "julia"}
 
 
 def _format(file: Path, verb: str, *others: str) -> Any:
@@ -26,9 +27,9 @@ def _format(file: Path, verb: str, *others: str) -> Any:
 
 def reader(file: Path) -> Callable[[str], dict[str, Any]]:
     """The function that turns the text of ``file`` into the arguments of ``Model``."""
-    if file.suffix.lower() == ".txt":
-        return lambda text: {"equations": text, "nonnegative": None}
-    return _format(file, "load", ".txt").read
+    if (suffix := file.suffix.lower()) in _LANGUAGES:
+        return lambda text: {"equations": text, "nonnegative": None, "language": _LANGUAGES[suffix]}
+    return _format(file, "load", *_LANGUAGES).read
 
 
 def save_model(model: Definition, path: str | os.PathLike[str]) -> None:
