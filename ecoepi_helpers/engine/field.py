@@ -109,7 +109,7 @@ _shared = functools.lru_cache(maxsize=128)(Field)
 
 
 def field(model: Model) -> Field:
-    if model.events:
-        raise ModelError("The model has events, which the solvers cannot run.")
+    if model.events or model.lags:
+        raise ModelError("The model has events or delays, which the solvers cannot run.")
     states, parameters = (tuple(model.symbols[name] for name in group) for group in (model.states, model.parameters))
     return _shared(tuple(model.equations.values()), states, parameters, model.time, model.nonnegative)

@@ -10,6 +10,7 @@ from typing import Any
 
 import sympy as sp
 
+from .delays import Lag
 from .time_limits import TooSlow, time_limit
 from .values import ModelError
 
@@ -69,6 +70,7 @@ _SUPPORTED = (
     *(function for function, _, _ in FUNCTIONS.values() if isinstance(function, type)),
     *(function for function in OPERATORS.values() if isinstance(function, type)),
     *(
+        Lag,
         sp.Symbol,
         sp.Number,
         sp.NumberSymbol,

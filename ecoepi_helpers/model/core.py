@@ -10,6 +10,7 @@ import sympy as sp
 
 from . import build, names, starts
 from .definition import Definition
+from .delays import Lag, lags_in, require_constant, without_lags
 from .events import Event, changed_by, check_timing, read_event
 from .expression import KEYWORDS, MAX_LENGTH, Reader, Source, Token, tokens
 from .formats import save_model
@@ -39,6 +40,9 @@ class Model(Definition):
         infected: the infected classes, for R0.
         t_end: a length of time worth simulating.
         events: lines such as ``"at t = 30: beta = 0.1"``, ``"every T: x = x/2"`` and ``"when x > 5: x = x/2"``.
+        history: for some states, a formula in t and parameters for the times before 0, which a delay such as
+            ``x(t - tau)`` reaches. Any other state keeps its start there. A state with no start takes its history's.
+        period: of the forcing, as a number or a formula in parameters, where it cannot be found from the equations.
         language: of a model given as one text: "typed", "latex", "r", "matlab", "python" or "julia". None detects it.
         worked_out_from: for a start or constant that was worked out once, the names that it came from. A change of one
             of those gives a warning. The readers of text and files fill this in.
@@ -49,6 +53,7 @@ class Model(Definition):
         written: the equations and terms as given, in which a term may stand as a symbol.
         start_formulas: the formula of each start that follows, after those that it uses. ``initial`` has the values.
         events: an ``Event`` for each line, with its terms written out.
+        lags: each distinct ``Lag(state, delay)`` in the equations, where it stands for ``state(t - delay)``.
         autonomous: whether neither the equations nor the events depend on time.
         symbols: the SymPy symbol of each name. ``time`` is the symbol of time.
     """
@@ -69,6 +74,8 @@ class Model(Definition):
         infected: Sequence[Any] = (),
         t_end: float | None = None,
         events: Sequence[str | Event] = (),
+        history: Mapping[Any, Any] | None = None,
+        period: Any = None,
         language: str | None = None,
         worked_out_from: Mapping[str, Collection[str]] | None = None,
     ) -> None:
@@ -81,12 +88,19 @@ class Model(Definition):
             rates = _declared(typed["equations"], "state")
             _check_names(rates, values, named)
             given = [*_mapping(typed["equations"], "state"), *_mapping(parameters, "parameter")]
-            scope = Scope([*rates, *values], named, [*given, *named.values(), *rates.values()])
+            scope = Scope([*rates, *values], named, [*given, *named.values(), *rates.values()], rates)
             expanded = {term: scope.value_of(term) for term in named}
             expanded |= {state: scope.read(rate, f"the equation of {state}") for state, rate in rates.items()}
             written = {n: scope.read(d, n, expand=False) for n, d in (rates | named).items()} if named else expanded
+            written, expanded = (
+                {n: scope.with_lags_on_states(f) for n, f in group.items()} for group in (written, expanded)
+            )
+            past = typed.get("history", {}) | _resolved(history, rates, "state")
+            past = {state: scope.read(past[state], f"the history of {state}") for state in rates if state in past}
+            period = typed.get("period") if period is None else period
+            period = None if period is None else scope.read(period, "the period")
             changes = _events([*typed["events"], *_listed(events)], scope, [*rates, *values])
-            start = _resolved(typed.get("initial", initial), rates, "state")
+            start = past | _resolved(typed.get("initial", initial), rates, "state")
             formulas = {
                 state: starts.at_time_zero(scope.read(value, f"the start of {state}"), scope.time)
                 for state, value in start.items()
@@ -109,6 +123,9 @@ class Model(Definition):
             terms=Frozen({term: expanded[term] for term in named}),
             written=Frozen(written),
             events=changes,
+            lags=lags_in(expanded[state] for state in rates),
+            history=Frozen(past),
+            period=period,
             start_formulas=Frozen(starts.in_order({s: f for s, f in formulas.items() if f.free_symbols})),
             _worked_out_from=Frozen({name: frozenset(causes) for name, causes in once.items() if causes}),
             symbols=Frozen(scope.symbols),
@@ -123,13 +140,14 @@ class Model(Definition):
             example = f"{missing[0]}(0) = 1" if isinstance(equations, str) else f"initial={{{missing[0]!r}: 1}}"
             raise ModelError(f"The initial value of {', '.join(missing)} is missing. Give a start, as in {example}.")
         plain = self._start({s: formulas.get(s, v) for s, v in start.items() if s not in self.start_formulas})
+        self._check_timing()
         vars(self)["initial"] = self._initial(plain)
-        self._check_events()
         if nonnegative is None and min(self.initial.values()) >= 0:
             vars(self)["nonnegative"] = stays_nonnegative(
                 {self.symbols[state]: rate for state, rate in self.equations.items()},
                 {self.symbols[parameter]: value for parameter, value in self.parameters.items()},
                 self.events,
+                [formula.xreplace({self.time: -self.time}) for formula in self.history.values()],
             )
 
     @classmethod
@@ -166,7 +184,7 @@ class Model(Definition):
         changes = _keyed(values, "parameter", self.parameter) | _keyed(more, "parameter", self.parameter)
         checked = {name: number(value, f"The parameter {name}") for name, value in changes.items()}
         copy = self._with(parameters=Frozen(self.parameters | checked))
-        copy._check_dates()
+        copy._check_times()
         once = self._still_fitting(checked)
         return copy._with(initial=copy._initial(self.initial), _worked_out_from=once)
 
@@ -189,6 +207,14 @@ class Model(Definition):
         shape = np.broadcast_shapes(*map(np.shape, varied.values()))
         return np.stack([np.broadcast_to(values[state], shape) for state in self.states], axis=-1, dtype=float)
 
+    def without_delays(self) -> "Model":
+        """The ordinary model in which every delay is left out. A delay that stands in a coefficient stays there."""
+        groups = {
+            group: Frozen({name: without_lags(formula) for name, formula in getattr(self, group).items()})
+            for group in ("equations", "terms", "written")
+        }
+        return self._with(**groups, lags=(), history=Frozen())
+
     def parameter(self, name: Any) -> str:
         """The parameter that ``name``, text or a symbol, means."""
         if not names.find(str(name), self.parameters) and (term := names.find(str(name), self.terms)):
@@ -203,19 +229,26 @@ class Model(Definition):
     def expression(self, definition: Any, where: str = "the expression") -> sp.Expr:
         """Text or SymPy as an expression in this model's symbols, with its terms written out."""
         with build.reading():
-            return Scope([*self.states, *self.parameters], self.terms, self.symbols.values()).read(definition, where)
+            scope = Scope([*self.states, *self.parameters], self.terms, self.symbols.values(), self.states)
+            return scope.with_lags_on_states(scope.read(definition, where))
 
     def latex(self, formula: Any) -> str:
         """A formula in this model's symbols as LaTeX, with gains before losses and parameters before states."""
         return names.in_order(formula, [self.symbols[state] for state in self.states])
 
     def require_autonomous(self, analysis: str) -> None:
-        """Refuse ``analysis`` if the model has events, or if its equations depend on time."""
+        """Refuse ``analysis`` if the model has events or delays, or if its equations depend on time."""
         if self.events:
             raise ModelError(
                 f"{analysis} needs a model without events, and this one has {self._event_lines()[0]!r:.120}. "
                 "simulate takes it as it is."
             )
+        for lag in self.lags:
+            if starts.evaluate(lag.delay, self.parameters) != 0:
+                raise ModelError(
+                    f"{analysis} needs a model without delays, and this one has {lag}. "
+                    "model.without_delays() leaves them out."
+                )
         if not self.autonomous:
             raise ModelError(
                 f"{analysis} needs an autonomous model, and this one depends on time t. "
@@ -260,14 +293,32 @@ class Model(Definition):
                 starts.warn_stale(name, name in self.states, changed)
         return Frozen(fitting)
 
-    def _check_events(self) -> None:
-        fixed = {self.symbols[name] for name in set(self.parameters) - changed_by(self.events)}
+    def _check_timing(self) -> None:
+        """Refuse dates, periods, delays and histories that are more than formulas in parameters."""
+        parameters = {self.symbols[name] for name in self.parameters}
+        fixed = parameters - {self.symbols[name] for name in changed_by(self.events)}
         flowing = [self.time, *(self.symbols[state] for state, rate in self.equations.items() if rate != 0)]
+        in_events = [formula for event in self.events for formula in (*event.timing, *event.changes.values())]
+        if any(formula.has(Lag) for formula in (*in_events, *self.start_formulas.values())):
+            raise ModelError("Delays in an event or a start are not supported. They belong in the equations.")
         for event in self.events:
             check_timing(event, fixed, flowing)
-        self._check_dates()
+        for lag in self.lags:
+            require_constant(lag, fixed)
+        for state, formula in self.history.items():
+            if others := sorted(map(str, formula.free_symbols - {*parameters, self.time})):
+                raise ModelError(f"The history of {state} uses {', '.join(others)}. Give it in t and parameters.")
+        if self.period is not None and (others := sorted(map(str, self.period.free_symbols - fixed))):
+            raise ModelError(f"The period depends on {', '.join(others)}. Give it in parameters that stay as they are.")
+        self._check_times()
 
-    def _check_dates(self) -> None:
+    def _check_times(self) -> None:
+        """Refuse parameter values at which a period is not positive, or a date or a delay is negative."""
+        if self.period is not None:
+            number(float(starts.evaluate(self.period, self.parameters)), f"The period {self.period}", positive=True)
+        for lag in self.lags:
+            if (delay := number(float(starts.evaluate(lag.delay, self.parameters)), f"The delay in {lag}")) < 0:
+                raise ModelError(f"The delay in {lag} is {delay:g}. Negative delays are not supported.")
         for event in self.events:
             if event.period is not None:
                 period = float(starts.evaluate(event.period, self.parameters))
@@ -306,6 +357,8 @@ class Model(Definition):
             [plain(rate) for rate in self.equations.values()],
             {state: plain(formula) for state, formula in self.start_formulas.items()},
             [event.rewritten(plain) for event in self.events],
+            {state: plain(formula) for state, formula in self.history.items()},
+            None if self.period is None else plain(self.period),
         )
 
     def __eq__(self, other: object) -> bool:
@@ -314,17 +367,23 @@ class Model(Definition):
 
         if not isinstance(other, Model) or not same("states", "parameters", "initial", "nonnegative"):
             return False
-        return same("equations", "start_formulas", "events") or self._plain_formulas() == other._plain_formulas()
+        formulas = ("equations", "start_formulas", "events", "history", "period")
+        return same(*formulas) or self._plain_formulas() == other._plain_formulas()
 
     def __hash__(self) -> int:
         return hash((self.states, frozenset(self.parameters.items())))
 
     def __repr__(self) -> str:
-        return "\n".join([*(f"d{state}/dt = {rate}" for state, rate in self.equations.items()), *self._event_lines()])
+        lines = [f"d{state}/dt = {rate}" for state, rate in self.equations.items()] + self._event_lines()
+        lines += [f"history: {state} = {formula}" for state, formula in self.history.items()]
+        return "\n".join(lines + [f"period: {self.period}"] * (self.period is not None))
 
     def _repr_latex_(self) -> str:
         rows = [rf"\frac{{d{names.latex_name(s)}}}{{dt}} &= {self.latex(rate)}" for s, rate in self.equations.items()]
         rows += ["&" + event.line(self.latex, lambda words: rf"\text{{{words}}}") for event in self.events]
+        rows += [
+            rf"{names.latex_name(s)} &= {self.latex(past)} \text{{ for }} t < 0" for s, past in self.history.items()
+        ]
         return r"$\displaystyle \begin{aligned}" + r" \\ ".join(rows) + r"\end{aligned}$"
 
 
@@ -364,7 +423,9 @@ def _events(given: list[Any], scope: Scope, variables: Collection[str]) -> tuple
         source = Source(event, where)
 
         def read(words: list[Token], condition: bool = False) -> Any:
-            return Reader(source, words, scope.symbols, scope.value_of).expression(condition)
+            return Reader(source, words, scope.symbols, scope.value_of, {}, scope.states, scope.clock).expression(
+                condition
+            )
 
         return read_event(source, tokens(event), read, variables, [TIME])
 

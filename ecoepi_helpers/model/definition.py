@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from .delays import Lag
 from .events import Event
 from .values import Frozen
 
@@ -19,6 +20,9 @@ class Definition:
     terms: Frozen[sp.Expr]
     written: Frozen[sp.Expr]
     events: tuple[Event, ...]
+    lags: tuple[Lag, ...]
+    history: Frozen[sp.Expr]
+    period: sp.Expr | None
     symbols: Frozen[sp.Symbol]
     time: sp.Symbol
     autonomous: bool

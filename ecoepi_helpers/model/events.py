@@ -80,21 +80,12 @@ def read_event(
         source.fail(f"This is no event. {_EXAMPLES}", statement[0] if statement else Token("end", "", 0))
 
     def formula(part: list[Token], after: Token, **kind: bool) -> Any:
-        last = part[-1] if part else after
-        return read([*part, Token("end", "", last.position + len(last.text))], **kind)
+        return read(ended(part, after), **kind)
 
     colon = [token.text for token in statement].index(":")
     opening, *head = statement[:colon]
     words = [token.text for token in head]
-    changes: dict[str, sp.Expr] = {}
-    for change in _split(statement[colon + 1 :]):
-        if len(change) < 2 or change[1].text != "=":
-            source.fail("Write each change as name = new value", change[0] if change else statement[-1])
-        if not (name := names.find(change[0].text, variables)):
-            source.fail(f"An event changes states and parameters, and {change[0].text:.60} is neither", change[0])
-        if name in changes:
-            source.fail(f"The event changes {name} twice. Its changes happen at once, so keep one", change[0])
-        changes[name] = formula(change[2:], change[1])
+    changes = read_settings(source, statement[colon:], read, variables, "An event changes states and parameters")
 
     if opening.text.lower() == "when":
         initially = words[-2:] == _INITIALLY
@@ -109,6 +100,28 @@ def read_event(
     first = head[split + 3 :] if words[split + 1 : split + 3] == ["t", "="] else head[split + 1 :]
     start = formula(first, head[split]) if "from" in words else period
     return Event(start=start, period=period, changes=Frozen(changes))
+
+
+def ended(part: list[Token], before: Token) -> list[Token]:
+    """``part``, which follows ``before`` and may be empty, with an end token."""
+    last = part[-1] if part else before
+    return [*part, Token("end", "", last.position + len(last.text))]
+
+
+def read_settings(
+    source: Source, words: list[Token], read: Callable[..., Any], variables: Collection[str], rule: str
+) -> dict[str, sp.Expr]:
+    """The formulas of ``: x = ..., y = ...``. ``rule`` says in words what the ``variables`` are."""
+    settings: dict[str, sp.Expr] = {}
+    for setting in _split(words[1:]):
+        if len(setting) < 2 or setting[1].text != "=":
+            source.fail("Write name = new value here", setting[0] if setting else words[-1])
+        if not (name := names.find(setting[0].text, variables)):
+            source.fail(f"{rule}, and {setting[0].text:.60} is none", setting[0])
+        if name in settings:
+            source.fail(f"This line sets {name} twice. Its values are all set at once, so keep one", setting[0])
+        settings[name] = read(ended(setting[2:], setting[1]))
+    return settings
 
 
 def _split(statement: list[Token]) -> list[list[Token]]:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, NoReturn
 import sympy as sp
 
 from . import build, names
+from .delays import Lag
 from .values import ModelError
 
 MAX_LENGTH = 100_000
@@ -110,7 +111,14 @@ class Function:
         return build.substitute(self.body(), dict(zip(self.symbols.values(), values, strict=True)))
 
 
-def read_expression(text: str, known: Collection[str], value_of: Callable[[str], sp.Expr], where: str) -> sp.Expr:
+def read_expression(
+    text: str,
+    known: Collection[str],
+    value_of: Callable[[str], sp.Expr],
+    where: str,
+    states: Collection[str] = (),
+    clock: Collection[str] = (),
+) -> sp.Expr:
     """The SymPy form of ``text``, in which each name in ``known`` stands for ``value_of(name)``.
 
     ``where`` names the text in errors, as in "the equation of S".
@@ -118,11 +126,14 @@ def read_expression(text: str, known: Collection[str], value_of: Callable[[str],
     if len(text) > MAX_LENGTH:
         raise ModelError(f"In {where}: the text is past the limit of {MAX_LENGTH:,} characters.")
     source = Source(text, where, lines="\n" in text.strip())
-    return Reader(source, [*tokens(text), Token("end", "", len(text))], known, value_of).expression()
+    return Reader(source, [*tokens(text), Token("end", "", len(text))], known, value_of, {}, states, clock).expression()
 
 
 class Reader:
-    """Recursive descent, one method for each level of precedence, loosest first. ``states`` may be written S(t)."""
+    """Recursive descent, one method for each level of precedence, loosest first.
+
+    ``states`` may be written S(t), and any name with a delay, as S(t - tau). ``clock`` has the names of time.
+    """
 
     def __init__(
         self,
@@ -132,9 +143,10 @@ class Reader:
         value_of: Callable[[str], sp.Expr],
         functions: Mapping[str, Function] | None = None,
         states: Collection[str] = (),
+        clock: Collection[str] = (),
     ) -> None:
         self.source, self.tokens, self.known, self.value_of = source, words, known, value_of
-        self.functions, self.states, self.index, self.depth = functions or {}, states, 0, 0
+        self.functions, self.states, self.clock, self.index, self.depth = functions or {}, states, clock, 0, 0
 
     def expression(self, condition: bool = False) -> Any:
         """The whole text, as a number or as a ``condition``."""
@@ -227,8 +239,6 @@ class Reader:
             )
         if self.next.kind in ("name", "number") or self.next.text in _BRACKETS:
             before = self.tokens[self.index - 1].text
-            if before in self.known and self.ahead("(", "t", "-"):
-                self.fail(f"Delays are not supported. If this is a product, write {before}*(t - ...)")
             self.fail(f"An operator is missing. Did you mean {before:.40}*{self.next.text:.40}?")
         return self.apply("*", first, *parts) if parts[1:] else parts[0]
 
@@ -292,19 +302,40 @@ class Reader:
         if self.next.text == "(":
             if own := names.find(token.text, self.functions):
                 function = self.functions[own]
-                inside = {symbol.name for symbol in function.body().free_symbols}  # a fault there has its own position
-                if list(function.symbols) == ["t"] and inside & set(self.states) and self.ahead("(", "t", "-"):
-                    self.fail("Delays are not supported", token)
+                function.body()  # a fault there has its own position
+                if list(function.symbols)[:1] == ["t"] and self.at_time("-"):  # the states in it are delayed too
+                    time, delay, others = self.delayed_arguments()
+                    now = self.located(token, function, time, *others)
+                    if not now.is_Symbol or now.name in self.states:
+                        return self.located(token, build.within_limits, Lag(now, delay))
+                    return self.located(token, function, time - delay, *others)
                 return self.located(token, function, *self.arguments())
-            if known in self.states and self.ahead("(", "t", ")"):
+            if known in self.states and self.at_time(")"):
                 self.index += 3
+            elif known and (self.at_time("-") or (known in self.states and self.at_time("+"))):
+                _, delay, others = self.delayed_arguments()
+                if others:
+                    self.fail(f"Write a delay as {known}(t - tau)", token)
+                return self.located(token, build.within_limits, Lag(self.value_of(known), delay))
             if not known and token.text.lower() in build.FUNCTIONS:
                 return self.apply(token.text.lower(), token, *self.arguments())
+        if known and self.ahead("'", "("):
+            self.fail("A derivative can stand only on the left, so neutral delays are not supported", token)
         if known:
             return self.value_of(known)
         if names.spelled(token.text) == "pi":
             return sp.pi
         self.fail(f"Unknown name {token.text!r:.60}. {self.advice(token.text)}", token)
+
+    def at_time(self, sign: str) -> bool:
+        """Whether a bracket opens here with the time and ``sign``."""
+        return any(self.ahead("(", time, sign) for time in self.clock)
+
+    def delayed_arguments(self) -> tuple[sp.Expr, sp.Expr, list[Any]]:
+        """From ``(t - tau, ...)``: the time, the delay and the other arguments."""
+        opening, time = self.next, self.value_of(self.tokens[self.index + 1].text)
+        then, *others = self.arguments()
+        return time, self.apply("+", opening, time, self.apply("neg", opening, then)), others
 
     def arguments(self) -> list[Any]:
         opening = self.next
@@ -319,6 +350,8 @@ class Reader:
         called = self.next.text == "("
         if parts := factors(name[: names.MAX_NAME], self.known):
             return f"Did you mean {'*'.join(parts)}{'*(...)' if called else ''}?"
+        if called and name.lower() in ("int", "integral", "integrate"):
+            return "Distributed delays and other integrals are not supported"
         if name == "e" and self.next.text == "^":
             return "Did you mean exp(...)?"
         if name in build.FUNCTIONS or name in self.functions:

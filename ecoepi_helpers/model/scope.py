@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from . import build, names
+from .delays import Lag, on_states, require_a_past
 from .expression import read_expression
 from .values import ModelError, number
 
@@ -16,7 +17,13 @@ TIME = "t"
 class Scope:
     """The symbols of the states, parameters and time, and the named terms, which may be defined in any order."""
 
-    def __init__(self, variables: Collection[str], terms: Mapping[str, Any], given: Iterable[Any] = ()) -> None:
+    def __init__(
+        self,
+        variables: Collection[str],
+        terms: Mapping[str, Any],
+        given: Iterable[Any] = (),
+        states: Collection[str] = (),
+    ) -> None:
         # The user's own symbols are kept, assumptions and all, so that results can be compared with their algebra.
         theirs = {s.name: s for item in given for s in sorted(getattr(item, "free_symbols", ()), key=sp.srepr)}
         self.symbols = {name: theirs.get(name, sp.Symbol(name, real=True)) for name in (*variables, *terms)}
@@ -24,6 +31,7 @@ class Scope:
             self.time = sp.Symbol("time of the model", real=True)
         else:
             self.time = self.symbols[TIME] = theirs.get(TIME, sp.Symbol(TIME, real=True))
+        self.states, self.clock = states, [TIME] * (self.symbols[TIME] is self.time)
         self._terms = terms
         self._expanded: dict[str, sp.Expr] = {}
         self._pending: list[str] = []
@@ -32,7 +40,7 @@ class Scope:
         """``definition`` as an expression, with its named terms written out if ``expand``."""
         value_of = self.value_of if expand else self.symbols.__getitem__
         if isinstance(definition, str):
-            return read_expression(definition, self.symbols, value_of, where)
+            return read_expression(definition, self.symbols, value_of, where, self.states, self.clock)
         if isinstance(definition, numbers.Real) and not isinstance(definition, sp.Expr):
             return build.literal(repr(number(definition, where[:1].upper() + where[1:])))
         if not isinstance(definition, sp.Expr):
@@ -48,6 +56,15 @@ class Scope:
             return build.substitute(definition, values)
         except ModelError as error:
             raise ModelError(f"In {where}: {error}.") from None
+
+    def with_lags_on_states(self, formula: Any) -> Any:
+        """``formula`` with each delayed term written out. Whatever else is in it stays as it is written."""
+        states = [self.symbols[state] for state in self.states]
+        written_out = {}
+        for lag in formula.atoms(Lag):
+            require_a_past(lag, self.adopt(lag.state, "a delay"), states)
+            written_out[lag] = on_states(self.adopt(lag, "a delay"), states, self.time)
+        return build.within_limits(formula.xreplace(written_out)) if written_out else formula
 
     def _known(self, symbol: sp.Symbol, where: str) -> str:
         try:

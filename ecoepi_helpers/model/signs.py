@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy as sp
 
+from .delays import Lag
 from .events import Event, changed_by
 from .time_limits import TooSlow, time_limit
 
@@ -14,22 +15,27 @@ LARGEST_EXPONENT = 20  # multiplying out a higher power takes too long
 
 
 def stays_nonnegative(
-    rates: Mapping[sp.Symbol, sp.Expr], parameters: Mapping[sp.Symbol, float], events: Sequence[Event] = ()
+    rates: Mapping[sp.Symbol, sp.Expr],
+    parameters: Mapping[sp.Symbol, float],
+    events: Sequence[Event] = (),
+    past: Sequence[sp.Expr] = (),
 ) -> bool:
     """Whether it can be proved that no state falls while it is zero and the others are not negative.
 
     This is quasi-positivity, at the given parameter values; a parameter that is zero, or that an event changes, may be
-    any positive number. No event may give a negative value. False means only that no proof was found.
+    any positive number. No event may give a negative value, and nor may the ``past``, which has the histories at
+    the time -t. False means only that no proof was found.
     """
     changed = changed_by(events)
     if any(value < 0 for symbol, value in parameters.items() if symbol.name in changed):
         return False
     fixed = {symbol: _as_number(value) for symbol, value in parameters.items() if symbol.name not in changed}
     nonzero = {symbol: value for symbol, value in fixed.items() if value}
+    given = [*past, *(value for event in events for value in event.changes.values())]
     try:
         with time_limit(SECONDS):
             return all(_points_inward(rate, state, nonzero) for state, rate in rates.items()) and all(
-                _points_inward(value, sp.Dummy(), fixed) for event in events for value in event.changes.values()
+                _points_inward(value, sp.Dummy(), fixed) for value in given
             )
     except (TooSlow, TypeError, ValueError, ArithmeticError, NotImplementedError, RecursionError, sp.PoleError):
         return False
@@ -58,6 +64,8 @@ def _points_inward(rate: sp.Expr, state: sp.Symbol, values: Mapping[sp.Symbol, s
 
 def _any_value(e: Any) -> sp.Expr:
     """``e`` with each switch and each wave replaced by an unknown weighted mean of its extreme values."""
+    if isinstance(e, Lag):  # which may be positive while the state itself is zero
+        return sp.Dummy(positive=True)
     if isinstance(e, sp.Piecewise):
         extremes = [_any_value(value) for value, _ in e.args]
     elif isinstance(e, sp.sin | sp.cos | sp.sign):

@@ -60,7 +60,7 @@ def statements(text: str) -> Iterator[Statement]:
             continue
         goes_on = current and (depth > 0 or current[-1].text in _JOINS or row[0].text in _JOINS)
         defines = row[0].kind == "name" and any(token.text == "=" for token in row)
-        if current and (defines or not goes_on) and not (is_event(current) and current[-1].text == ":"):
+        if current and (defines or not goes_on) and not (_has_settings(current) and current[-1].text == ":"):
             yield current, comment
             current, depth, comment = [], 0, ""
         if sum(token.text == "=" for token in row) < 2:
@@ -76,11 +76,20 @@ def statements(text: str) -> Iterator[Statement]:
         yield current, comment
 
 
+def label_of(statement: list[Token]) -> str:
+    """The word before the colon in a line such as ``infected: E, I``, in lower case."""
+    return statement[0].text.lower() if len(statement) > 1 and statement[1].text == ":" else ""
+
+
+def _has_settings(statement: list[Token]) -> bool:
+    return is_event(statement) or label_of(statement) == "history"
+
+
 def _takes_a_list(statement: list[Token], ahead: list[Token]) -> bool:
-    """Whether a statement goes on past a comma: a label does, and an event does to its next change."""
-    if is_event(statement):
+    """Whether a statement goes on past a comma: a list of names does, and settings do to the next one."""
+    if _has_settings(statement):
         return len(ahead) == 2 and ahead[1].text == "="
-    return len(statement) > 1 and statement[1].text == ":"
+    return label_of(statement) not in ("", "period")
 
 
 def read_line(source: Source, statement: list[Token], comment: str) -> Line:

@@ -8,11 +8,11 @@ from typing import Any
 import sympy as sp
 
 from . import build, languages, names
-from .events import changed_by, is_event, read_event
+from .events import changed_by, ended, is_event, read_event, read_settings
 from .expression import MAX_LENGTH, Function, Reader, Source, Token, factors
 from .scope import TIME, Scope
 from .starts import evaluate_starts, is_formula, sources
-from .statements import Line, read_line
+from .statements import Line, label_of, read_line
 from .values import ModelError, number
 
 
@@ -28,15 +28,15 @@ def read_block(
         raise ModelError(f"The text is past the limit of {MAX_LENGTH:,} characters.")
     source = Source(re.sub("\r\n?", "\n", text), "the model", lines=True)
     lines: dict[tuple[bool, str], Line] = {}
-    timed = []
+    timed: dict[str, list[list[Token]]] = {"event": [], "history": [], "period": []}  # read once all names are known
     labels: dict[str, Any] = {"infected": [], "nonnegative": None}
     language = languages.chosen(language, source.text)
     for statement, comment in languages.translated(source, language, {*parameters, *terms}, start):
-        if statement[1:] and statement[1].text == ":" and statement[0].text.lower() in labels:
+        if label_of(statement) in labels:
             labels |= _label(source, statement)
             continue
-        if is_event(statement):
-            timed.append(statement)
+        if is_event(statement) or label_of(statement) in ("history", "period"):
+            timed[label_of(statement) or "event"].append(statement)
             continue
         line = read_line(source, statement, comment)
         if (earlier := lines.setdefault((line.kind == "start", names.spelled(line.name)), line)) is not line:
@@ -56,11 +56,12 @@ def read_block(
         source.fail("t is time and takes no value. Give the length of a run as t_end, or rename t", line.first)
     unstarted = [n for n in rates if not names.find(n, {*starts, *start}) and not names.find(f"{n}_0", symbols)]
     _require_values(source, lines.values(), {*symbols, *clock}, unstarted, language)
+    times = [*clock, *[TIME] * (TIME not in {*rates, *values, *given, *terms})]
     functions: dict[str, Function] = {}
 
     def formula(words: list[Token], local: Mapping[str, sp.Expr] = {}, condition: bool = False) -> Any:
         known = {**symbols, **clock, **local}
-        return Reader(source, words, known, known.__getitem__, functions, rates).expression(condition)
+        return Reader(source, words, known, known.__getitem__, functions, rates, times).expression(condition)
 
     def read(line: Line, local: Mapping[str, sp.Expr] = {}) -> sp.Expr:
         return formula(line.right, local)
@@ -72,7 +73,16 @@ def read_block(
         function.body()  # a fault in one that is never used is still told
     constants = {name: float(value) for name, value in defined.items() if name in values and value.is_number} | given
     named = {name: value for name, value in defined.items() if name not in constants}
-    events = [read_event(source, statement, formula, [*rates, *constants], [TIME, *clock]) for statement in timed]
+    events = [read_event(source, words, formula, [*rates, *constants], [TIME, *clock]) for words in timed["event"]]
+    history: dict[str, sp.Expr] = {}
+    for words in timed["history"]:
+        past = read_settings(source, words[1:], formula, rates, "A history belongs to a state")
+        for state in sorted(past.keys() & history.keys()):
+            source.fail(f"{state} has two histories. Keep one", words[0])
+        history |= past
+    for words in timed["period"][1:]:
+        source.fail("The period is given twice. Keep one", words[0])
+    period = next((formula(ended(words[2:], words[1])) for words in timed["period"]), None)
     initial, following = {}, {}
     for name, line in starts.items():
         if not (state := names.find(name, rates)):
@@ -82,7 +92,7 @@ def read_block(
             following[state] = initial[state]
 
     # S0 = 100 is the start of S, unless the equations use S0.
-    used = sources([*equations.values(), *events], named) | changed_by(events)
+    used = sources([*equations.values(), *events, period], named) | changed_by(events)
     found = {state: names.find(f"{state}_0", {**values, **given}) for state in rates}
     shorts = {state: short for state, short in found.items() if short and short not in used}
     if shorts.get("R") in values and _is_reproduction_number(defined[shorts["R"]], named, used, shorts):
@@ -91,6 +101,8 @@ def read_block(
             source.fail(f"{line.name} looks like a reproduction number, so R has no start. Add R(0) = ...", line.first)
     only_starts = {short for state, short in shorts.items() if short in constants or state not in initial}
     initial = {state: symbols[short] for state, short in shorts.items()} | initial
+    for state in history.keys() - initial.keys():
+        initial[state] = following[state] = history[state]
 
     for name, value in start.items():
         state = names.resolve(name, rates, "state")
@@ -102,7 +114,8 @@ def read_block(
             initial[state] = sp.Float(number(value, f"The start of {state}"))
     once = {state: sources([value], named | initial) for state, value in initial.items() if state not in following}
     initial = evaluate_starts(initial, constants, named) | following
-    only_starts -= sources([*following.values(), *(v for n, v in named.items() if n not in only_starts)], named)
+    kept = [*following.values(), *history.values(), *(v for n, v in named.items() if n not in only_starts)]
+    only_starts -= sources(kept, named)
     constants, named = ({n: v for n, v in group.items() if n not in only_starts} for group in (constants, named))
     comments = {name: line.comment for name, line in (rates | values).items() if line.comment}
     return {
@@ -111,6 +124,8 @@ def read_block(
         "initial": initial,
         "terms": named,
         "events": events,
+        "history": history,
+        "period": period,
         "worked_out_from": {state: causes & set(constants) for state, causes in once.items()},
         "descriptions": {name: text for name, text in comments.items() if name in {*rates, *constants, *named}},
         **labels,

@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 
 import sympy as sp
 
+from .delays import Lag
+
 
 def decimal(value: Any) -> str:
     """The shortest text that gives the same float."""
@@ -47,9 +49,14 @@ class Writer:
         if isinstance(e, sp.Heaviside):
             x, middle = e.args
             return self.pieces([(sp.S.One, x > 0), (sp.S.Zero, x < 0), (middle, sp.true)])
+        if isinstance(e, Lag):
+            return self.lag(e)
         if e.is_NumberSymbol:
             return self.constant(e)
         return self.call(e.func.__name__, *e.args)
+
+    def lag(self, e: Lag) -> str:
+        return f"{self(e.state)}(t - {self.tight(e.delay)})"
 
     def constant(self, e: sp.Expr) -> str:
         if e is sp.pi:

@@ -63,8 +63,8 @@ def test_an_event_may_make_a_state_negative(line, expected):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("at t = 1: half = 2", "line 6, column 11: .*half is neither"),
-        ("at t = 1: x = 1, x = 2", "changes x twice"),
+        ("at t = 1: half = 2", "line 6, column 11: .*half is none"),
+        ("at t = 1: x = 1, x = 2", "sets x twice"),
         ("at t = 1: x = q", "column 15: Unknown name 'q'"),
         ("at t = 1:", "name = new value"),
         ("at 30: x = 1", "at t = 30"),

@@ -71,7 +71,7 @@ def test_reads(text, expected):
         ("5%", "percentage"),
         ("e^S", r"exp\("),
         ("lamda", "Did you mean 'lambda'"),
-        ("S(t - r)", "Delays"),
+        ("r(t - 1)", r"no delay.*r\*\(t"),
         ("(S + r", "bracket at position 1"),
         ("(S + r]", "still open"),
         ("S +", "ends too early"),

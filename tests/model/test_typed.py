@@ -87,8 +87,6 @@ def test_a_piece_that_is_ruled_out_needs_no_value():
         ("x' = -x\nx(0) = -1", "negative"),
         ("x'' = -x", "Second derivatives"),
         ("x(t+1) = x", "Maps"),
-        ("x' = -x(t - 1)", "Delays"),
-        ("x' = -N(t - 1)\nN(t) = 2*x(t)", "Delays"),
         ("x' = 1\nnonnegative: perhaps", "line 2.*yes or"),
         ("dx/dt = t\nt = 100", "t is time"),
         ("dx/dt = 1\ndy/dx = 1", "both t and x"),

@@ -21,13 +21,13 @@ from .triggers import dated, fingerprint, triggered
 
 NOTES_VERSION = 1
 _LABELS = {"name": str, "descriptions": dict, "ranges": dict, "infected": list, "nonnegative": bool}
-_NOTE_TYPES = {"names": dict, "events": dict, "added": list, **_LABELS}
+_NOTE_TYPES = {"names": dict, "events": dict, "added": list, "period": str, **_LABELS}
 # What an infinite parameter becomes, such as a time that never comes: it stays finite when doubled or summed.
 UNLIMITED = 1e300
 
 
 def unsupported(what: str) -> str:
-    return f"{what} are not supported. A model here is a system of ordinary differential equations"
+    return f"{what} are not supported. A model here is a system of ordinary or delay differential equations"
 
 
 def indicator(condition: Any) -> sp.Expr:
@@ -77,6 +77,7 @@ class Export:
         self.symbols = {name: model.symbols[name] for name in own}
         self.added: list[str] = []
         self._events: dict[str, str] = {}
+        self._typed = Writer.by_name(model.parameters, model.symbols)
 
     def free(self, name: str) -> str:
         """A name like ``name`` that the file allows and does not yet hold."""
@@ -98,7 +99,7 @@ class Export:
 
     def note(self, event: Event, as_written: Event) -> None:
         """Have ``event`` come back as it is, so long as the file holds it ``as_written``."""
-        self._events[fingerprint(as_written)] = event.line(Writer.by_name(self.model.parameters, self.model.symbols))
+        self._events[fingerprint(as_written)] = event.line(self._typed)
 
     def notes(self, **more: Any) -> str:
         """What the other format has no place for, as one line of ASCII JSON."""
@@ -108,6 +109,7 @@ class Export:
             **{key: getattr(self.model, key) for key in _LABELS},
             "events": self._events,
             "added": self.added,
+            "period": None if self.model.period is None else self._typed(self.model.period),
             **more,
         }
         return json.dumps({key: value for key, value in notes.items() if value or value is False})
@@ -189,6 +191,7 @@ class Import:
             "initial": initial,
             "terms": terms,
             "events": restored,
+            "period": self.notes.get("period"),
             "worked_out_from": self.worked_out_from,
             "nonnegative": False if negative else self.notes.get("nonnegative"),
             "name": self.notes.get("name", labels.get("name", "")),

@@ -11,12 +11,14 @@ import libsbml
 import sympy as sp
 
 from .. import build
+from ..delays import Lag
 from ..expression import Function
 from ..values import ModelError
 from ..writer import decimal
-from .exchange import indicator, truth, unsupported
+from .exchange import indicator, truth
 
 TIME_URL = "http://www.sbml.org/sbml/symbols/time"
+_DELAY_URL = "http://www.sbml.org/sbml/symbols/delay"
 _RELATIONS = {"lt": "<", "leq": "<=", "gt": ">", "geq": ">=", "eq": "==", "neq": "!="}
 _TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _RECIPROCALS = dict(zip(("csc", "sec", "cot", "csch", "sech", "coth"), _TRIGONOMETRIC, strict=True))
@@ -90,9 +92,10 @@ def from_tree(node: Any, values: Mapping[str, sp.Expr], functions: Mapping[str, 
             raise ModelError("Infinity and NaN are not supported")
         split = kind == libsbml.AST_REAL_E and "e" not in repr(node.getMantissa())
         return build.literal(f"{node.getMantissa()!r}e{node.getExponent()}" if split else repr(node.getValue()))
-    if kind == libsbml.AST_FUNCTION_DELAY:
-        raise ModelError(unsupported("Delays"))
     arguments = [from_tree(child, values, functions) for child in _children(node)]
+    if kind == libsbml.AST_FUNCTION_DELAY and len(arguments) == 2:
+        value, delay = arguments
+        return value - delay if value == values[TIME_URL] else Lag(value, delay)
     if kind == libsbml.AST_FUNCTION:
         if node.getName() not in functions:
             raise ModelError(f"The function {node.getName()!r:.60} is not defined")
@@ -152,6 +155,10 @@ def to_element(e: Any, identifiers: Mapping[sp.Symbol, str]) -> Element:
         if power:
             element.set("type", "e-notation")
             SubElement(element, "sep").tail = str(int(power))
+        return element
+    if isinstance(e, Lag):
+        element = applied("csymbol", *e.args)
+        element[0].attrib, element[0].text = {"encoding": "text", "definitionURL": _DELAY_URL}, "delay"
         return element
     if e.is_Relational:
         return applied(next(tag for tag, sign in _RELATIONS.items() if sign == e.rel_op), *e.args)

@@ -10,9 +10,10 @@ import sympy as sp
 
 from .. import build
 from ..definition import Definition
+from ..delays import lags_in
 from ..events import changed_by
 from ..expression import Function, Source, Token
-from ..starts import evaluate_starts, sources
+from ..starts import evaluate, evaluate_starts, sources
 from ..values import ModelError, number
 from ..writer import decimal
 from .exchange import Export, Import, unsupported
@@ -136,6 +137,7 @@ class _File(Import):
         self.functions: dict[str, Function] = {}
         self.parameters: dict[str, float] = {}
         self.starts: dict[str, tuple[str, Source]] = {}
+        self.pasts: dict[str, Source] = {}  # what x(0)= says, which with delays is also the history
         self.derived: list[str] = []
         self.flags: list[Source] = []
         self.options: dict[str, float] = {}
@@ -169,6 +171,7 @@ class _File(Import):
     def define(self, kind: str, name: str, head: str, line: Source) -> None:
         if kind == "start":
             self.starts[name.lower()] = "".join(line.text[len(head) :].split()), line._replace(start=len(head))
+            self.pasts[name.lower()] = line._replace(start=len(head))
         elif kind == "aux":
             self.auxiliary.append((name, line._replace(start=len(head))))
         elif kind == "function":
@@ -214,7 +217,14 @@ class _File(Import):
         variables = {name: self.values[name] for name in (*self.formulas["rate"], *self.parameters)}
         flags = [read_flag(line, self.formula, variables) for line in self.flags]
         events, following = events_and_starts(flags, self.time, equations, terms)
-        initial = dict.fromkeys(equations, 0.0) | self.given_starts(parameters, terms)
+        lagged = sources([lag.state for lag in lags_in([*equations.values(), *terms.values()])], terms)
+        initial = dict.fromkeys(equations, 0.0) | self.given_starts(parameters, terms, bool(lagged))
+        history = {}
+        for name in self.formulas["rate"]:
+            past = self.formula(self.pasts[name]) if lagged and name in self.pasts else sp.S.Zero  # init sets none
+            state = self.values[name].name
+            if state in lagged and not (past.is_number and float(past) == initial[state]):
+                history[state] = past
 
         # A !quantity is worked out before a run, so a state or the time in it counts at its start.
         for name in self.derived:
@@ -226,10 +236,17 @@ class _File(Import):
                 if terms[name].is_number:
                     parameters[name] = float(terms.pop(name))
         total = abs(self.options.get("total", 0))
-        return self.arguments(equations, parameters, initial | following, terms, events, t_end=total or None)
+        return self.arguments(
+            equations, parameters, initial | following, terms, events, history=history, t_end=total or None
+        )
 
-    def given_starts(self, parameters: Mapping[str, float], terms: Mapping[str, sp.Expr]) -> dict[str, float]:
-        """XPPAUT evaluates a formula as a start only in an array, ``x[1..3](0) = [j]/10``, and only once."""
+    def given_starts(
+        self, parameters: Mapping[str, float], terms: Mapping[str, sp.Expr], delayed: bool
+    ) -> dict[str, float]:
+        """XPPAUT evaluates a formula as a start only in an array, ``x[1..3](0) = [j]/10``, and only once.
+
+        Of a history, ``x(0) = 1 - t``, it takes the leading number as the start.
+        """
         numbers, formulas = {}, {}
         for name, (text, line) in self.starts.items():
             if name not in self.formulas["rate"]:
@@ -239,6 +256,14 @@ class _File(Import):
             if line.start and line.where.endswith(_IN_AN_ARRAY):
                 formulas[state] = self.formula(line)
                 self.worked_out_from[state] = sources([formulas[state]], terms) & set(parameters)
+            elif line.start and delayed:
+                leading = re.match(rf"[-+]?{NUMBER}", text)
+                numbers[state] = float(leading.group()) if leading else 0.0
+                if evaluate_starts({state: self.formula(line)}, parameters, terms)[state] != numbers[state]:
+                    _fail(
+                        line,
+                        f"XPPAUT starts {name} at {numbers[state]:g}, where this history does not end. Add an init",
+                    )
             else:
                 numbers[state] = _number(line, name, text)
         at_zero = {self.values[name].name: 0.0 for name in self.formulas["rate"]}
@@ -291,7 +316,15 @@ def write(model: Definition) -> str:
     for sign, level, changes in flags:
         settings = ";".join(f"{exported[name]}={brief(value)}" for name, value in changes)
         lines.append(f"global {sign} {{{brief(level)}}} {{{settings}}}")
+    for state in dict.fromkeys([*(lag.state.name for lag in model.lags), *model.history]):
+        past = model.history.get(state)
+        lines.append(f"{exported[state]}(0)={decimal(model.initial[state]) if past is None else brief(past)}")
     lines += [f"init {exported[name]}={decimal(value)}" for name, value in model.initial.items()]
     if model.t_end:
         lines.append(f"@ total={decimal(model.t_end)}, dt={decimal(model.t_end / 2000)}, xhi={decimal(model.t_end)}")
-    return "\n".join([*lines, "@ meth=cvode, tol=1e-10, atol=1e-12, bound=1e30, maxstor=100000", "done", ""])
+    if model.lags:  # XPPAUT keeps the past at fixed steps, and here twice as far back as needed, to allow for changes
+        longest = max(evaluate(lag.delay, model.parameters) for lag in model.lags)
+        method = f"meth=rungekutta, delay={decimal(2 * longest or 1)}"
+    else:
+        method = "meth=cvode, tol=1e-10, atol=1e-12"
+    return "\n".join([*lines, f"@ {method}, bound=1e30, maxstor=100000", "done", ""])

@@ -12,6 +12,7 @@ from typing import Any, ClassVar
 import sympy as sp
 
 from .. import build, names
+from ..delays import Lag
 from ..expression import COMPARISONS, Function, Reader, Source, Token
 from ..values import ModelError
 from ..writer import Writer
@@ -24,11 +25,11 @@ _TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>[iI]'|{NAME})|(?P<sign>\*\*
 _SAME = "exp ln log log10 sqrt abs sign min max mod ceil sin cos tan asin acos atan atan2 sinh cosh tanh"
 _FUNCTIONS = {name: name for name in _SAME.split()} | {"heav": "heaviside", "flr": "floor"}
 _REFUSED = {
-    **dict.fromkeys(("delay", "del_shft"), "Delays"),
+    "del_shft": "Delays of shifted states",
     **dict.fromkeys(("ran", "normal", "poisson"), "Noise and random numbers"),
     **dict.fromkeys(("besseli", "besselj", "bessely", "erf", "erfc", "lgamma"), "Special functions"),
 }
-_OTHER_WORDS = "t pi if then else not sum of int shift ishift set start end done hom_bcs nxxqq"
+_OTHER_WORDS = "t pi delay if then else not sum of int shift ishift set start end done hom_bcs nxxqq"
 RESERVED = {*_FUNCTIONS, *_REFUSED, *_OTHER_WORDS.split(), *(f"arg{i}" for i in range(1, 21))}
 RESERVED |= {f"mouse_{axis}" for axis in ("x", "y", "vx", "vy")}
 
@@ -111,6 +112,8 @@ class OdeReader(Reader):
         if word == "if":
             (test,), (then,), (otherwise,) = self.bracket(), self.bracket("then"), self.bracket("else")
             return self.apply("piecewise", token, then, truth(test), otherwise)
+        if word == "delay":
+            return Lag(*self.bracket(count=2))
         if word in ("sum", "shift"):
             return self.series(token) if word == "sum" else self.shifted(token)
         if word in _REFUSED:
@@ -152,6 +155,9 @@ class OdeWriter(Writer):
         if function in ("Min", "Max"):
             return functools.reduce(lambda a, b: f"{function.lower()}({a}, {b})", map(self, arguments))
         return super().call(function, *arguments)
+
+    def lag(self, e: Lag) -> str:
+        return self.call("delay", *e.args)
 
     def pieces(self, pieces: Any) -> str:
         (value, condition), *rest = pieces

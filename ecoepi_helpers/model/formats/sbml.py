@@ -16,6 +16,7 @@ import sympy as sp
 from .. import build
 from ..calculus import derivative
 from ..definition import Definition
+from ..delays import Lag
 from ..events import Event, changed_by
 from ..expression import Function
 from ..scope import Scope
@@ -266,6 +267,13 @@ class _File(Import):
                 self.rate[symbol] = self.rate.get(symbol, 0) - symbol * growth / size
         self.rate = self.rate or dict.fromkeys(free, sp.S.Zero)  # where nothing changes, the species are still states
 
+    def histories(self, varying: Mapping[str, sp.Expr], states: Collection[str]) -> dict[str, sp.Expr]:
+        """In SBML an initial assignment holds for all times up to 0, so one that uses the time is a history."""
+        scope = Scope(self.own - set(varying), varying)
+        past = {state: scope.value_of(state) for state in states if state in varying}
+        timed = {state: formula for state, formula in past.items() if "t" not in self.own and formula.has(self.time)}
+        return {state: formula.xreplace({self.time < 0: sp.true}) for state, formula in timed.items()}
+
     def definitions(self) -> dict[str, Any]:
         """The arguments of ``Model``."""
         self.read_rules()
@@ -296,6 +304,7 @@ class _File(Import):
         for name in set(parameters) - assigned:  # a constant species, given as an amount in a compartment
             self.worked_out_from[name] = sources([start[name]], terms) & set(parameters)
         follows = [name for name in equations if start[name].free_symbols and not sources([start[name]], {}) & idle]
+        is_delayed = any(formula.has(Lag) for formula in (*equations.values(), *terms.values()))
         return self.arguments(
             equations,
             parameters,
@@ -304,6 +313,7 @@ class _File(Import):
             events,
             name=self.sbml.getName() or ("" if self.notes else self.sbml.getId()),
             t_end=self.notes.get("t_end"),
+            history=self.histories(varying, equations) if is_delayed else {},
         )
 
 
@@ -334,9 +344,13 @@ def write(model: Definition) -> str:
     add(add(body, "annotation"), "notes", xmlns=_NOTES, json=export.notes(t_end=model.t_end))
     add(add(body, "listOfCompartments"), "compartment", id=habitat, spatialDimensions="3", size="1", constant="true")
     species, parameters = add(body, "listOfSpecies"), add(body, "listOfParameters")
-    if model.start_formulas:
+    initial = dict(model.start_formulas)
+    for state, past in model.history.items():
+        start = initial.get(state, build.literal(repr(model.initial[state])))
+        initial[state] = sp.Piecewise((past, model.time < 0), (start, True))
+    if initial:
         assignments = add(body, "listOfInitialAssignments")
-        for state, formula in model.start_formulas.items():
+        for state, formula in initial.items():
             with_formula(assignments, "initialAssignment", formula, symbol=exported[state])
     rules = add(body, "listOfRules")
     for name, identifier in exported.items():

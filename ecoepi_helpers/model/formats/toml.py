@@ -12,8 +12,8 @@ from ..values import ModelError
 from ..writer import Writer
 
 VERSION = 1
-_TABLES = ("equations", "terms", "parameters", "initial", "ranges", "descriptions")
-_KEYS = ("version", "name", "nonnegative", "infected", "t_end", "events", *_TABLES)
+_TABLES = ("equations", "terms", "history", "parameters", "initial", "ranges", "descriptions")
+_KEYS = ("version", "name", "nonnegative", "infected", "t_end", "period", "events", *_TABLES)
 
 
 def read(text: str) -> dict[str, Any]:
@@ -61,10 +61,12 @@ def write(model: Definition) -> str:
         "nonnegative": model.nonnegative,
         "infected": model.infected,
         "t_end": model.t_end,
+        "period": None if model.period is None else text(model.period),
         "events": [event.line(text) for event in model.events],
         "equations": {state: text(model.written[state]) for state in model.states},
         "terms": {term: text(model.written[term]) for term in model.terms},
-        **{table: getattr(model, table) for table in _TABLES[2:]},
+        "history": {state: text(formula) for state, formula in model.history.items()},
+        **{table: getattr(model, table) for table in _TABLES[3:]},
         "initial": model.initial | {state: text(formula) for state, formula in model.start_formulas.items()},
     }
     return tomli_w.dumps({key: value for key, value in content.items() if value or value is False})

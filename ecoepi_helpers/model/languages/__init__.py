@@ -33,7 +33,7 @@ _SIGNS = [
     ("matlab", r"^\s*d\w+\s*(\([1-9][\d,: ]*\))?\s*=|^\s*\w+(dot|prime)\s*(\([1-9][\d,: ]*\))?\s*="),
 ]
 # Lines of the typed language that may stand among those of another.
-_OWN_LINES = r"(?i:(infected|nonnegative) *:[^=\n]*|(at t *=|every |when )[^\n$:]*:[^\n$]*=[^\n$]*)"
+_OWN_LINES = r"(?i:(infected|nonnegative|period) *:[^=\n]*|history *:.*|(at t *=|every |when )[^\n$:]*:[^\n$]*=[^\n$]*)"
 _STARTS = rf"{names.NAME.pattern} *\(0\) *:?=.*"
 
 

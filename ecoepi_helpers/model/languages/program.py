@@ -97,6 +97,10 @@ def selected(value: Nodes, key: Key) -> Nodes:
     return [Node("group", "(", at, value), Node("index" if isinstance(key, int) else "member", str(key), at)]
 
 
+def _after(line: Nodes) -> int:
+    return max(node.position for row in rows(line) for node in row) + 1
+
+
 class Program:
     """The blocks of a text, and its calls of a solver."""
 
@@ -107,12 +111,11 @@ class Program:
 
     def read(self, statements: Iterable[Nodes], outermost: Block) -> None:
         opened: list[tuple[Block, tuple[Guard, ...], int]] = [(outermost, (), 0)]  # with the guards from outside an if
+        reached = 0
         for line in statements:
             block, guards, outside = opened[-1]
             first, words = line[0], texts(line)
             word = "" if words[1:2] in (["="], [","]) else words[0]
-            if word not in ("end", "function"):  # which may have been put in, out of their place
-                block.guards_from.append((first.position, guards))
             block.mentions |= {node.text for row in rows(line) for node in row if node.kind == "name"}
             if word == "end" and first.kind == "sign":
                 del opened[max(1, len(opened) - 1) :]
@@ -134,6 +137,9 @@ class Program:
                     self.assign(counter, (), block, first.position, ())
             else:
                 self.statement(line, block, guards)
+            reached = max(reached, _after(line))
+            block, guards, _ = opened[-1]
+            block.guards_from.append((reached, guards))
 
     def function(self, line: Nodes, parent: Block) -> Block:
         output = line[1:2] if "=" in texts(line[:3]) else ()  # MATLAB's function dydt = ...
@@ -155,7 +161,7 @@ class Program:
         if texts(line)[0] in ("const", "local", "global") and "=" in texts(line[2:]):
             line = line[1:]
         first, words = line[0], texts(line)
-        since = max(node.position for row in rows(line) for node in row) + 1
+        since = _after(line)
         update = next((place for place, word in enumerate(words) if word in ("+=", "-=", "*=", "/=", "^=")), 0)
         if first.kind == "sign" and words[0] in ("+", "-", "*", "/"):
             problem = "This line begins with an operator, so the program does not join it to the one before"

@@ -122,6 +122,15 @@ def test_dates_and_starts_that_follow(tmp_path):
     assert (model.at(n=3).initial, model.events[0].start) == ({"x": 2, "y": 1}, model.symbols["day"])
 
 
+@pytest.mark.parametrize(
+    ("lines", "start", "history"),
+    [("init x=3", 3, "0"), ("x(0)=3", 3, None), ("x(0)=1-t", 1, "1 - t"), ("x(0)=cos(t)\ninit x=3", 3, "cos(t)")],
+)
+def test_the_history_is_what_x_of_0_says_and_else_zero(lines, start, history, tmp_path):
+    model = load(f"x'=-delay(x,1)\n{lines}\n@ delay=1\n", tmp_path)
+    assert model == eh.Model({"x": "-x(t - 1)"}, {}, {"x": start}, None, history=history and {"x": history})
+
+
 def awkward():
     long = " + ".join(f"sin({i}.5*K*x)/{i + 7}" for i in range(90))
     return eh.Model(
@@ -146,7 +155,8 @@ def test_export_runs_in_xppaut(make, tmp_path):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("y'=delay(x,1)\ny(0)=1-t", "Delays"),
+        ("y'=delay(x,y)", "State-dependent"),
+        ("y'=delay(y,1)\ny(0)=cos(t)", "starts y at 0, where this history does not end"),
         ("global 0 t-30 {x=0}", "sign 0"),
         ("global 1 x-1 {arret=1}", "arret"),
         ("global 1 x-1 {y=1}", "position 15: An event gives new values to states and parameters"),

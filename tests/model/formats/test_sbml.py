@@ -182,7 +182,7 @@ def law(text):
         (lambda model: model.getReaction(0).setFast(True), "Fast reactions"),
         (lambda model: model.getReaction(0).unsetKineticLaw(), "kinetic law of decay.*missing"),
         (lambda model: model.getParameter("k").unsetValue(), "k has no finite value"),
-        (law("delay(A, 1)"), "Delays"),
+        (law("delay(A, B)"), "State-dependent"),
         (law("q*A"), "'q' is not defined"),
         (law("9^9^9^9"), "limit"),
     ],
