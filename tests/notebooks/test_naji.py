@@ -5,6 +5,7 @@ import math
 import pytest
 from pytest import approx
 
+import ecoepi_helpers as eh
 import papers
 import regression
 from papers import row
@@ -17,17 +18,19 @@ NUMBERS = [
     ("Troughs", "on the attractor", [23.8, 3.09, 7.94], 0.01),
     ("Troughs", "$r = 22.15$", [9.8, 1.29, 4.9], 0.02),
     ("Troughs", "(400, 400, 400)", [-20, math.log10(8e-8)], 0.01),
-    ("Theorem 5", "globally stable", [1.2861317], 1e-7),
-    ("Theorem 5", "in that case", [376.720251, 2.586639, 400.438988, -8.244640, -0.353869, 8.045187], 2e-6),
+    ("Bistability", "period", [1.2861317], 1e-7),
+    ("Bistability", "in that case", [376.720251, 2.586639, 400.438988, -8.244640, -0.353869, 8.045187], 2e-6),
     ("Figure 2", "periods", [0.9092011, 1.8364287, 1.8387799], 1e-7),
-    ("Figure 3", "dies out", [15.6], 1e-9),
+    ("Figure 3", "above which", [4.98], 1e-3),
+    ("Figure 3", "dies out", [15.6, 0.06 * 400], 1e-9),
     ("Figure 3", "equilibrium", [260, 60, 27.096774], 1e-7),
     ("Figure 3", "exponents", [0.36, 0.05], 0.4),
     ("Figure 4", "periods", [7.8084398, 2.0371159, 1.0641920], 1e-7),
     ("Figure 5", "declines", [0.0645], 0.005),
-    ("Figure 5", "extinction", [0.2445737], 1e-6),
+    ("Figure 5", "is lost", [0.2445737], 1e-6),
     ("Figure 5", "least and greatest", [16.851, 25.648], 1e-4),
-    ("Conclusion 2", "range", [0.044, 0.062], 0.01),
+    ("Figure 5", "range", [0.044, 0.062], 0.01),
+    ("Conclusion 2", "least", [0.038], 0.03),
     ("Figure 7", "(a) and (b)", [0.015, 0.017], 0.1),
     ("Figure 7", "(c) and (d)", [0.005, 0.006], 0.15),
     ("Figure 7", "five peaks", [0.06025] * 5, 0.025),
@@ -58,18 +61,8 @@ NUMBERS = [
     ("Exponents", "the least", [-3.266, -3.731, -2.976, -3.08, -3.13], 0.01),
     ("Exponents", "$r = 17$", [0.20], 0.15),
 ]
-DIFFERS = {
-    "(3)": ["for all"],
-    "Theorem 1": ["printed bound"],
-    "(14)": ["throughout"],
-    "Theorem 5": ["globally"],
-    "Figure 3": ["periodic", "dies out"],
-    "Figure 5": ["extinction"],
-    "Figure 7": ["extinction"],
-    "Conclusion 2": ["range"],
-    "Conclusions 2 and 4": ["extinguishes"],
-}
-NOT_CHECKABLE = ["Conclusion 2", "Conclusion 4"]
+DIFFERS = {"(3)": ["for all"], "Theorem 1": ["printed bound"], "(14)": ["throughout"], "Figure 3": ["order"]}
+NOT_CHECKABLE = ["Conclusion 4"]
 
 
 @pytest.fixture
@@ -117,6 +110,26 @@ def test_one_changed_sign_fails_the_regression(tmp_path):
 
 def test_the_verdicts(rows):
     papers.assert_verdicts(rows, DIFFERS, NOT_CHECKABLE)
+
+
+def test_two_findings_change_a_conclusion(rows):
+    weights = {found["where"]: found["weight"] for found in rows if found["verdict"] == "differs"}
+    assert weights == {"(3)": "slip", "Theorem 1": "slip", "(14)": "conclusion", "Figure 3": "conclusion"}
+
+
+@pytest.mark.parametrize(
+    ("change", "outcome"),
+    [
+        ({"r": 15}, "period-1 cycle; all three"),
+        ({"E2": 3}, "period-1 cycle; all three"),
+        ({"E2": 6}, "equilibrium; all three"),
+        ({"E2": 15}, "equilibrium; S and I persist"),
+        ({"E2": 22}, "equilibrium; S persists"),
+        ({"c": 0.068}, "period-1 cycle"),
+    ],
+)
+def test_the_reader_finds_what_the_text_promises(change, outcome):
+    assert eh.classify(papers.defined("naji_ibrahim")["model"].at(change)).sentence.startswith(outcome)
 
 
 def test_the_model_file_is_the_derived_model():
