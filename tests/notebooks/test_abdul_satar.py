@@ -7,6 +7,8 @@ from scipy.optimize import brentq
 
 import ecoepi_helpers as eh
 import papers
+import regression
+import stored_checks
 from papers import row
 
 SET_14 = {"r": 1, "K": 500, "beta": 0.2, "alpha": 0.1, "d1": 0.1, "h1": 0.1}
@@ -51,17 +53,16 @@ NUMBERS = {
     ("Theorem 3", "globally"): (0.00779691,),
     ("Theorem 3", "rK/4"): (1.151579, 0.125),
     ("(9c), (9d)", "only if"): (0.109635,),
-    ("Theorem 5", "globally"): (299.16713, 1, 179.10028, 4.732571),
+    ("Theorem 5", "a stable"): (299.16713, 1, 179.10028, 4.732571),
     ("Figure 1", "the limit"): (2.329280, 5, 3.124417),
     ("Figure 2", "the limit"): (0.873632, 3.456697, 0),
     ("Figure 3", "the limit"): (0, 0, 0),
     ("Figure 4", "periods"): (8.354340, 8.050460),
     ("Figure 5", "periods"): (8.458761, 8.623744),
     ("Figure 6", "the limit"): (0.471931, 4.203248, 0),
-    ("Figure 7", "the limit"): (1.151579, 0.00779691, 0),
-    ("Figure 7", "(2a)"): (1.12,),
+    ("Figure 7", "$S$ and $Y$"): (1.151579, 0),
+    ("Figure 7", "(2a)"): (0.00779691, 1.12),
     ("Section 3", "the Hopf points"): (1.044101, 0.190147),
-    ("Section 3", "all die out"): (0.15,),
     ("Section 3", "the range"): (0.15, 0.657774),
     ("Section 3", "predator is lost"): (0.335550,),
     ("Thresholds", "all die out"): (0.15, (1 - 0.1) * 0.2 / 0.1, 1 - 0.1 * 0.1 / 0.2),
@@ -84,22 +85,18 @@ HOPF = {  # the value, the period and the first Lyapunov coefficient
 SECOND_HOPF = {"beta": 0.0224411, "c1": 2.057113, "e": 1.028556, "d2": 0.0218164}
 DIFFERS = {
     "(2a), (2b)": ["is an equilibrium"],
+    "(3a)": [r"$\hat I$"],
     "(4a)": ["$Y^*$"],
-    "Sections 2 and 4": ["number"],
     "(7d)": ["only if"],
-    "Theorem 3": ["dV_1", "globally", "rK/4"],
     "(9c)": ["bound"],
     "(9d)": ["lower"],
     "(9c), (9d)": ["only if"],
+    "Theorem 3": ["dV_1", "globally", "rK/4"],
     "(12b)": ["factors"],
-    "Theorem 4": ["negative"],
-    "Theorem 5": ["coefficient", "globally"],
+    "Theorem 4": ["all states"],
+    "Theorem 5": ["coefficient", "all states"],
     "(13b)": ["squared"],
-    "(3a)": [r"$\hat I$"],
-    "Figure 1": ["(13a)"],
-    "Figures 4 and 5": ["time of a turn"],
-    "Figure 7": ["the limit", "(2a)"],
-    "Section 3": ["all die out", "the range", "predator is lost", "the outcomes", "a cycle for all"],
+    "Section 3": ["a cycle for all"],
 }
 
 
@@ -219,6 +216,27 @@ def test_harvest_of_the_infected_starves_the_predator(run_notebook):
 
 def test_the_verdicts(rows):
     papers.assert_verdicts(rows, DIFFERS)
+
+
+def test_only_two_findings_change_a_conclusion(rows):
+    places = {}
+    for item in rows:
+        if item["weight"] == "conclusion":
+            places.setdefault(item["finding"], []).append(item["where"])
+    assert list(places.values()) == [["(2a), (2b)", "Theorem 3"], ["Theorem 4", "Theorem 5"]]
+
+
+def test_the_outcomes_between_the_printed_ranges_and_the_thresholds(rows):
+    assert row(rows, "Section 3", "in the gaps")["computed"] == "E0, E2, E3, E2"
+
+
+def test_without_the_outside_source_set_15_reaches_the_disease_free_point():
+    fate = eh.classify(papers.defined("abdul_satar")["set15"].at(alpha=0))
+    assert fate.means == pytest.approx({"S": 2 * (1 - 0.1 / 0.25), "I": 0, "Y": 0})
+
+
+def test_the_notebook_is_a_lesson():
+    assert stored_checks.lesson_faults(regression.path_of("abdul_satar")) == []
 
 
 def test_the_model_file_is_the_derived_model():
