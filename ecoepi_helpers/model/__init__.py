@@ -6,6 +6,7 @@ from .events import Event
 from .files import load_model, model_file
 from .names import latex, latex_name, resolve
 from .time_limits import TooSlow, time_limit
+from .totals import Totals, running_totals, totals
 from .values import Frozen, ModelError, Sealed, grid, interval, number
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "ModelError",
     "Sealed",
     "TooSlow",
+    "Totals",
     "derivative",
     "derivatives",
     "grid",
@@ -25,6 +27,8 @@ __all__ = [
     "model_file",
     "number",
     "resolve",
+    "running_totals",
     "takes_model",
     "time_limit",
+    "totals",
 ]
