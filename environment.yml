@@ -36,5 +36,6 @@ dependencies:
   - sympy>=1.13
   - tomli-w>=1.0
   - tqdm>=4.66
+  - traitlets>=5.4
   - xarray>=2024.7
   - z3-solver>=4.13

@@ -1,7 +1,10 @@
-"""The time from a slider's move to the explorer's new pictures, beside that of drawing two plain Matplotlib panels.
+"""The widgets in a real JupyterLab. It needs Playwright and Chromium.
 
-Run ``python benchmarks/explorer.py``. The model is Naji and Ibrahim's, and r visits 21 values from 4 to 24, through
-rest, cycles and chaos, with all four views shown. The browser part needs Playwright and Chromium.
+``python benchmarks/explorer.py``                    from a slider's move until all views show it
+``python benchmarks/explorer.py first-runs 20``      the start page after Run All, each time in a new JupyterLab
+``python benchmarks/explorer.py first-sliders``      from Run All until each notebook's first slider answers
+
+To try another ipykernel, install it with ``pip install --target DIR`` and put DIR first in ``PYTHONPATH``.
 """
 
 import io
@@ -11,27 +14,31 @@ import tempfile
 import time
 from pathlib import Path
 
+import click
 import numpy as np
 from matplotlib.figure import Figure
 
 import ecoepi_helpers as eh
+from ecoepi_helpers.cli import shipped
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from browser.lab import chromium, jupyterlab
+from browser.lab import jupyterlab
+from browser.screen import ink
 
 VALUES = [4 + 8 * i % 21 for i in range(21)]  # far apart, so that a click never lands on the handle
 RANGES = {"r": (1, 25)}
-# From the press of the mouse until the first picture is loaded; and until the last part is redrawn, every picture is
-# decoded, and a frame is due.
-STOPWATCH = """() => { window.lap = new Promise(done => {
-    let began, first
-    document.querySelector('.ecoepi-card img').addEventListener('load', () => { first ??= performance.now() - began })
+# From the press of the mouse until the three canvases are redrawn, the diagram's cursor has moved, the command (which
+# comes after the tables) is rewritten, and the frame that holds all this has been painted.
+STOPWATCH = """root => { window.lap = new Promise(done => {
+    let began
     document.addEventListener('mousedown', event => { began = event.timeStamp }, {capture: true, once: true})
-    new MutationObserver(async (_, observer) => {
+    const parts = root.querySelectorAll(
+        '.ecoepi-card:not(.ecoepi-bifurcations) canvas, .ecoepi-bifurcations .ecoepi-cursor, .ecoepi-command')
+    const changes = [...parts].map(part => new Promise(changed => new MutationObserver((_, observer) => {
         observer.disconnect()
-        await Promise.all([...document.querySelectorAll('.ecoepi-card img')].map(image => image.decode()))
-        requestAnimationFrame(() => done([first, performance.now() - began]))
-    }).observe(document.querySelector('.ecoepi-command'), {childList: true, subtree: true})
+        changed()
+    }).observe(part, {attributes: true, childList: true, subtree: true})))
+    Promise.all(changes).then(() => requestAnimationFrame(() => setTimeout(() => done(performance.now() - began))))
 }) }"""
 
 
@@ -62,27 +69,69 @@ def in_python():
 
 def in_browser():
     with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
-        lab.run(f"import ecoepi_helpers as eh\neh.explore(eh.load_model(eh.model_file('naji_ibrahim')), {RANGES})")
-        page, view, laps = lab.page, lab.explorer(), []
+        model = "eh.load_model(eh.model_file('naji_ibrahim'))"
+        lab.open_cells(f"import ecoepi_helpers as eh\neh.explore({model}, {RANGES})")
+        lab.run_all()
+        page, view, laps = lab.page, lab.widget(0), []
+        view.pictures()
         page.locator(".ecoepi-bifurcations .ecoepi-key", has_text="maxima").wait_for()
         for value in VALUES:
-            place = view.place("r", value)
-            page.evaluate(STOPWATCH)
+            place = view.place("r", view.share("r", value))
+            view.root.evaluate(STOPWATCH)
             page.mouse.click(*place)
             laps.append(page.evaluate("window.lap"))
             page.wait_for_timeout(400)  # a slider takes no click for 300 ms after one
-    first, last = zip(*laps, strict=True)
-    return {"in JupyterLab, the first picture": first, "in JupyterLab, all four and the tables": last}
+    return {"in JupyterLab, all views and tables": laps}
 
 
-def main():
-    times = in_python() | (in_browser() if chromium() else {})
+@click.group(invoke_without_command=True)
+@click.pass_context
+def main(context):
+    """In Naji and Ibrahim's model, r visits 21 values from 4 to 24, through rest, cycles and chaos."""
+    if context.invoked_subcommand:
+        return
+    times = in_python() | in_browser()
     plain = statistics.median(next(iter(times.values())))
     print(f"{'':40}{'median ms':>10}{'90% ms':>10}{'ratio':>8}")
     for name, laps in times.items():
         median = statistics.median(laps)
         print(f"{name:40}{median:10.0f}{np.percentile(laps, 90):10.0f}{median / plain:8.1f}")
-    print("The target is a median of 200 ms in JupyterLab." + " No Chromium was found." * (not chromium()))
+    print("The target is a median of 100 ms in JupyterLab.")
+
+
+@main.command("first-runs")
+@click.argument("count", default=20)
+def first_runs(count):
+    """The height and the ink of every picture on the start page. A blank one, or a dead slider, ends the series."""
+    for run in range(1, count + 1):
+        with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
+            lab.run_all()
+            found = []
+            for number in lab.cells("widget", "explorer"):
+                view = lab.widget(number)
+                found += (pictures := view.pictures())
+                view.drag(view.names[0])
+                view.changed_from(pictures)
+            sizes = ", ".join(f"{len(pixels)} px {ink(pixels):.0%}" for pixels in found)
+            version = lab.value("__import__('ipykernel').__version__")
+            print(f"run {run}, ipykernel {version}: {sizes}", flush=True)
+
+
+@main.command("first-sliders")
+@click.argument("names", nargs=-1)
+def first_sliders(names):
+    """Each notebook has a new kernel. Run this twice if the compile cache may be cold."""
+    with tempfile.TemporaryDirectory() as folder, jupyterlab(folder) as lab:
+        print(f"{'seconds from Run All until':32}{'it is drawn':>14}{'it has answered':>18}")
+        for path in [shipped.find(name, shipped.notebooks()) for name in names] or shipped.notebooks():
+            lab.open(path.name)
+            began = time.perf_counter()
+            lab.start_all()
+            view = lab.widget(lab.cells("widget", "explorer")[0])
+            pictures, drawn = view.pictures(), time.perf_counter() - began
+            view.drag(view.names[0], steps=1)
+            view.changed_from(pictures)
+            print(f"{path.stem:32}{drawn:14.1f}{time.perf_counter() - began:18.1f}", flush=True)
 
 
 if __name__ == "__main__":

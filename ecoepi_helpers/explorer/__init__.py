@@ -50,7 +50,11 @@ def explore(
     if view is not None:
         if presets is not None or notebook is not None:
             raise ModelError("presets and notebook belong to the full explorer. Leave them out, or leave out view.")
-        return Experiment(model, ranges, view, states, conditions, t_end, alt)
+        if _unattended():
+            return Experiment(model, ranges, view, states, conditions, t_end, alt)
+        from .small_widget import SmallWidget
+
+        return SmallWidget(model, ranges, view, states, conditions, t_end, alt)
     if any(option is not None for option in (states, t_end, alt)):
         raise ModelError('states, t_end and alt belong to a small widget. Choose its view, as in view="time series".')
     if _unattended():

@@ -1,6 +1,6 @@
 """Work in the background, of which only the newest request counts."""
 
-import asyncio
+import contextvars
 import threading
 import time
 from collections.abc import Callable, Iterable
@@ -10,20 +10,21 @@ from IPython import get_ipython
 
 from ..engine.orbits import running
 
+PAUSE = 0.05  # seconds between looks at the lane that goes first
+
 
 class _Stale(BaseException):
     """Ends a job that a newer one has replaced. No ``except Exception`` on the way may stop it."""
 
 
-def kernel_loop() -> Any:
-    """The event loop of the kernel's main thread. Messages from the browser may arrive on another."""
-    return getattr(getattr(getattr(get_ipython(), "kernel", None), "io_loop", None), "asyncio_loop", None)
+def in_kernel() -> bool:
+    return hasattr(get_ipython(), "kernel")
 
 
 class Worker:
     """Runs one job at a time on a thread, and hands each thing it yields, or the error it raises, to ``deliver``.
 
-    ``deliver`` runs on the kernel's main thread, because Matplotlib is not safe on two threads at once. Without a
+    ``deliver`` runs on that thread too, and so does not wait for the cells that the kernel is running. Without a
     kernel a job runs at once, in the caller's thread. A job starts when ``rest`` seconds have brought no newer one.
     Once replaced it is dropped, but not before it has run for ``grace`` seconds, or a drag would show nothing.
     It pauses while the lane that it comes ``after`` has work.
@@ -32,7 +33,9 @@ class Worker:
     def __init__(
         self, deliver: Callable[[Any], None], *, rest: float = 0, grace: float = 0, after: "Worker | None" = None
     ) -> None:
-        self.loop, self.deliver, self.rest, self.grace, self.after = kernel_loop(), deliver, rest, grace, after
+        self.threaded, self.deliver, self.rest, self.grace, self.after = in_kernel(), deliver, rest, grace, after
+        # To send anything, ipykernel 7.0 looks up the cell's request in a context, which a new thread would lack.
+        self._context = contextvars.copy_context()
         self._next: Callable[[], Iterable[Any]] | None = None
         self._lock, self._working, self._asked, self._began = threading.Lock(), False, 0.0, 0.0
 
@@ -43,14 +46,15 @@ class Worker:
 
     def start(self, job: Callable[[], Iterable[Any]] = tuple) -> None:
         """Replace whatever runs or waits by ``job``, which by default is nothing."""
-        if self.loop is None:
+        if not self.threaded:
             self._run(job, self.deliver)
             return
         with self._lock:
             self._next, self._asked = job, time.monotonic()
             if not self._working:
                 self._working = True
-                threading.Thread(target=self._work, name="ecoepi explorer", daemon=True).start()
+                run = self._context.copy().run
+                threading.Thread(target=run, args=[self._work], name="ecoepi explorer", daemon=True).start()
 
     def _work(self) -> None:
         running.checkpoint = self._checkpoint
@@ -77,14 +81,10 @@ class Worker:
 
     def _checkpoint(self) -> None:
         while self.after and self.after._working:
-            time.sleep(0.05)
+            time.sleep(PAUSE)
         if self.waiting and time.monotonic() - self._began >= self.grace:
             raise _Stale
 
     def _hand_over(self, result: Any) -> None:
-        async def deliver() -> None:
-            self.deliver(result)
-
         self._checkpoint()
-        asyncio.run_coroutine_threadsafe(deliver(), self.loop).result()
-        time.sleep(0.01)  # for the moves that came in while the kernel drew
+        self.deliver(result)

@@ -1,16 +1,22 @@
-"""The explorer's small widgets: a slider with its typed value, and a view with its heading and key."""
+"""Sliders with their typed values, and what every widget that has them does when one moves."""
 
+import functools
 import math
+import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import ipywidgets as w
 
 from ..model import Model
 from . import markup
-from .values import logarithmic, typed
-from .views import TITLES, Tile
+from .charts import Status
+from .values import Values, logarithmic, typed
+
+GRACE = 0.3  # seconds that work on an older value may go on, so that a drag shows something
+LOG_STEPS = 400
+ECHO = 3  # seconds within which the browser reports a value that it was given
 
 
 def styled(widget: Any, *names: str) -> Any:
@@ -62,11 +68,13 @@ class Control(w.Box):
     def _make_slider(self, value: float, low: float, high: float) -> None:
         """A new one, since a wider range may call for the other scale."""
         old, self.bounds = self.slider, (low, high)
-        common = {"readout": False, "description": self.name}
+        common = {"readout": False, "description": self.name, "continuous_update": False}  # see express.js
         self.label.value = markup.label(self.model, self.name, self.bounds)
         if logarithmic(low, high):
             ends = math.log10(low), math.log10(high)
-            self.slider = w.FloatLogSlider(value, min=ends[0], max=ends[1], step=(ends[1] - ends[0]) / 400, **common)
+            self.slider = w.FloatLogSlider(
+                value, min=ends[0], max=ends[1], step=(ends[1] - ends[0]) / LOG_STEPS, **common
+            )
         else:
             step = 10 ** math.floor(math.log10((high - low) / 100))
             self.slider = w.FloatSlider(value, min=low, max=high, step=step, **common)
@@ -81,7 +89,7 @@ class Control(w.Box):
         for i, (given, when) in enumerate(self._placed, 1):
             last = i == len(self._placed)
             snapped = value != given and abs(scale(value) - scale(given)) < 0.501 * self.slider.step
-            if snapped and (last or time.monotonic() < when + 3):
+            if snapped and (last or time.monotonic() < when + ECHO):
                 del self._placed[:i]
                 if not last:  # the handle went back to an older value
                     self._shown = value
@@ -97,21 +105,49 @@ class Control(w.Box):
         return min(max(short, low), high)
 
 
-class Card(w.VBox):
-    """One view: a tick that shows it, its options, its picture and its key."""
+class Console(Values):
+    """What the explorer and the small widgets share. It comes first among their bases, and is set up last.
 
-    def __init__(self, name: str, shown: bool, options: Sequence[Any]) -> None:
-        self.tick = w.Checkbox(shown, description=TITLES[name], indent=False)
-        self.image, self.key, self.tile = w.Image(), styled(w.HTML(), "key"), Tile()
-        super().__init__([styled(w.HBox([self.tick, *options]), "heading"), self.image, self.key])
-        styled(self, "card", name, "empty")
+    Attributes:
+        controls: the sliders, by name.
+        verdict, message, status: the outcome, a refusal of what the user did, and why an answer is late.
+    """
 
-    def show(self, draw: Callable[[], tuple[bytes, str]]) -> None:
-        """Show the picture and the key that ``draw`` returns, or in their place why it could not."""
-        try:
-            self.image.value, self.key.value = draw()
-        except Exception as error:
-            self.key.value = markup.problem(error)
-            flag(self, "empty", True)
+    def __init__(self) -> None:
+        self._lock, self._quiet, self._dragged = threading.RLock(), False, ""
+        self.verdict, self.message, self.status = styled(w.HTML(), "verdict"), styled(w.HTML(), "message"), Status(self)
+        self.controls = {
+            name: Control(self.model, name, functools.partial(self._attempt, self._move, name)) for name in self.ranges
+        }
+
+    def _on(self, widget: Any, action: Callable[[], None]) -> Any:
+        """Make a click on ``widget``, or a change of its value, call ``action``."""
+        if isinstance(widget, w.Button):
+            widget.on_click(lambda _: self._attempt(action))
         else:
-            flag(self, "empty", False)
+            widget.observe(lambda _: self._attempt(action), "value")
+        return widget
+
+    def _attempt(self, action: Callable[..., None], *arguments: Any) -> None:
+        """Act for the user. A failure is shown, and the controls return to the values in use."""
+        with self._lock:
+            if self._quiet:
+                return
+            try:
+                self.message.value = ""
+                action(*arguments)
+            except Exception as error:
+                self.message.value = markup.problem(error)
+                self._show_values()
+
+    def _move(self, name: str, value: Any) -> None:
+        self._dragged = "" if isinstance(value, str) else name
+        try:
+            self.set({name: value})
+        finally:
+            self._dragged = ""
+
+    def _show_values(self) -> None:
+        values = self.model.parameters | self.model.initial
+        for name, control in self.controls.items():
+            control.show(values[name], self.ranges[name], name == self._dragged)

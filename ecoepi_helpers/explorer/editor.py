@@ -10,6 +10,7 @@ from ..model import Model, ModelError
 from ..study.studies import study
 from . import markup
 from .background import Worker
+from .charts import Status
 from .controls import close, styled
 from .widget import Explorer
 
@@ -33,9 +34,9 @@ class Editor(w.VBox):
         self._proofs = Worker(self._show_proof, rest=0.7)
         self.box.observe(lambda change: self._proofs.start(lambda: [Model.from_text(change.new)]), "value")
         top = styled(w.Box([self.box, self.equations]), "typing")
-        style, bar = styled(w.HTML(markup.stylesheet()), "hidden"), styled(w.HBox([read, full]), "bar")
-        self.children = [style, top, bar, self.message, self._below, self._study]
-        styled(self, "editor")
+        bar = styled(w.HBox([read, full]), "bar")
+        self.children = [Status(), top, bar, self.message, self._below, self._study]
+        styled(self, "widget", "editor")
         self.read()
 
     @property

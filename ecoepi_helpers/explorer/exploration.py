@@ -14,7 +14,7 @@ from ..model.text_files import as_path, write_atomically
 from ..study.scenarios import Scenario, needs_log
 from . import files, views
 from .results import Bifurcations, Sweep, solve
-from .values import Ranges, Values, changed, checked_ranges, entries, typed, usual_range
+from .values import Ranges, Values, changed, checked_ranges, entries, typed, usual_range, with_values
 
 MODEL_FILE = "model.toml"
 
@@ -25,7 +25,7 @@ def _preset(model: Model, label: str, given: Any) -> tuple[Model, float | None]:
         if isinstance(given, Model):
             if repr(given) != repr(model):
                 raise ModelError("Its equations are not the model's. Give it an explorer of its own.")
-            return changed(model, given.parameters | given.initial), given.t_end
+            return with_values(model, given.parameters, given.initial), given.t_end
         values = dict(entries(given, '{"r": 2, "S_0": 10}'))
         t_end = values.pop("t_end", None) if "t_end" not in model.symbols else None
         return changed(model, values), model.t_end if t_end is None else number(t_end, "t_end", positive=True)

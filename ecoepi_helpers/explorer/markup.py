@@ -6,8 +6,7 @@ import html
 import math
 import re
 import uuid
-from collections.abc import Iterable
-from importlib import resources
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ..algebra import Condition
@@ -25,15 +24,23 @@ _LETTERS = {word: letter for letter, word in GREEK.items()}
 _DOTS = {"stable equilibrium": "●", "unstable equilibrium": "○", "equilibrium of undecided stability": "◇"}
 
 
-def stylesheet() -> str:
-    return f"<style>{resources.files(__package__).joinpath('explorer.css').read_text('utf-8')}</style>"
+def _formula(latex: str) -> str:
+    """The little LaTeX that names and legends hold: letters, Greek letters and subscripts."""
+    text = re.sub(r"\\mathrm\{([^{}]*)\}", r"\1", html.escape(latex))
+    text = re.sub(r"\\([A-Za-z]+)", lambda word: _LETTERS.get(word[1], word[1]), text)
+    text = re.sub(r"(?<!\\)_\{([^{}]*)\}", r"<sub>\1</sub>", text)
+    return "<var>" + re.sub(r"[{}\\]", "", text) + "</var>"
 
 
 def symbol(name: str) -> str:
     """``beta1`` as β with a subscript."""
-    text = re.sub(r"\\mathrm\{([^{}]*)\}", r"\1", html.escape(latex_name(name)))
-    text = re.sub(r"\\([A-Za-z]+)", lambda word: _LETTERS[word[1]], text)
-    return "<var>" + re.sub(r"_\{(.*)\}", r"<sub>\1</sub>", text).replace("\\_", "_") + "</var>"
+    return _formula(latex_name(name))
+
+
+def typeset(label: str) -> str:
+    """One of Matplotlib's labels, in which dollars enclose mathematics."""
+    parts = re.split(r"(?<!\\)\$", label.replace("\n", " "))
+    return "".join(_formula(part) if i % 2 else escape(part.replace(r"\$", "$")) for i, part in enumerate(parts))
 
 
 def lettered(name: str) -> str:
@@ -65,11 +72,30 @@ def verdict(found: Scenario) -> str:
         more.insert(0, f"Period {digits_of(attractor.period, 5)}.")
     if attractor and attractor.kind == "chaos":
         more.insert(0, f"Largest Lyapunov exponent about {digits_of(attractor.lyapunov, 1)}.")
-    return f'<p role="status"><b>{escape(found.sentence)}</b> <small>{escape(" ".join(more))}</small></p>'
+    return sentence(found.sentence, " ".join(more))
+
+
+def sentence(outcome: str, more: str = "") -> str:
+    return f'<p role="status"><b>{escape(outcome)}</b> <small>{escape(more)}</small></p>'
 
 
 def _items(items: Iterable[str]) -> str:
     return " ".join(f"<span>{item}</span>" for item in items)
+
+
+def _swatch(mark: Mapping[str, Any]) -> str:
+    pen = f'stroke="{mark.get("colour")}" stroke-width="{mark.get("width", 0):.2g}"'
+    if mark["kind"] == "line":
+        shape = f'<path d="M-9 0H9" {pen} stroke-dasharray="{"5 3" if mark["dashed"] else "none"}"/>'
+    else:
+        shape = f'<path d="{mark.get("shape", "M-8-6H8V6H-8Z")}" {pen} fill="{mark["fill"]}"/>'
+    return f'<svg class="ecoepi-ink" width="20" height="14" viewBox="-10 -7 20 14">{shape}</svg>'
+
+
+def legend(scenes: Iterable[Mapping[str, Any]]) -> str:
+    """The labelled marks of some scenes, each once."""
+    marks = (mark for scene in scenes for mark in scene.get("marks", ()) if mark.get("label"))
+    return _items(dict.fromkeys(f"{_swatch(mark)} {mark['label']}" for mark in marks))
 
 
 def key(view: str, solved: Solved, settings: Settings) -> str:

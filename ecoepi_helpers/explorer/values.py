@@ -40,6 +40,12 @@ def changed(model: Model, values: Any) -> Model:
     return model.at(named).starting_from(start)
 
 
+def with_values(model: Model, parameters: Mapping[str, float], initial: Mapping[str, float]) -> Model:
+    """The model at all of another's values. A start that follows the parameters goes on doing so if it agrees."""
+    moved = model.at(parameters)
+    return moved.starting_from({state: value for state, value in initial.items() if value != moved.initial[state]})
+
+
 def checked_ranges(model: Model, ranges: Any) -> dict[str, tuple[float, float]]:
     """The ranges that a caller gave, by the model's own names."""
     if not isinstance(model, Model):

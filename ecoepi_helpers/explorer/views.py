@@ -1,20 +1,16 @@
-"""The four views. Each draws on given axes, be they a tile of the widget or a panel of a saved figure."""
+"""The four views. Each draws on given axes, be they those of a chart in the browser or a panel of a saved figure."""
 
 import contextlib
-import io
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
-from PIL import Image
 
 from ..display.bifurcation_plots import plot_bifurcation, plot_orbit_diagram
 from ..display.figure import Sheet, finish, panels
 from ..display.solution_plots import nearby, plot_eigenvalues, plot_phase, plot_time_series
-from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, dress, shade, stability
+from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, shade, stability
 from ..engine import field
 from ..model import ModelError, latex_name
 from ..study.scenarios import Scenario
@@ -27,7 +23,6 @@ TITLES = {
     "eigenvalues": "Eigenvalues",
     "bifurcations": "Bifurcations",
 }
-TILE, TILE_DPI = (3.3, 2.3), 160  # inches; nearly two pixels for each of the page's
 
 
 @dataclass(frozen=True)
@@ -179,63 +174,3 @@ def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> She
             elif found:
                 marker(bifurcations(ax, found), solved.scenario.model.parameters[found.sweep.parameter])
     return made[0].figure
-
-
-class Tile(Sheet):
-    """One view's picture. Its layout is fixed and its axes are kept, since making ticks is most of a plot's cost."""
-
-    def __init__(self) -> None:
-        super().__init__(TILE)
-        self.set_layout_engine("none")
-        self.set_dpi(TILE_DPI)
-        self._kind: Any = None
-        self._beneath: Any = None
-
-    def draw(self, renderer: Any) -> None:
-        Figure.draw(self, renderer)  # the key is text beside the picture
-
-    def blank(self, kind: Any, solid: bool = False) -> Any:
-        """Empty axes: the old ones if they are of the same ``kind`` and still linear, else new ones."""
-        self._beneath = None
-        if self.axes and (kind, solid) == self._kind and self.axes[0].get_xscale() == "linear":
-            ax = self.axes[0]
-            for artist in (*ax.lines, *ax.patches, *ax.texts, *ax.artists):
-                artist.remove()
-            ax.relim()
-            ax.set_autoscale_on(True)
-            return ax
-        self.clear()
-        self._kind = kind, solid
-        place = (0.0, 0.07, 0.9, 1.02) if solid else (0.19, 0.185, 0.77, 0.74)
-        ax = dress(self.add_axes(place, projection="3d" if solid else None))
-        ax.ticklabel_format(scilimits=(-3, 4))
-        ax.set_title("", y=1)  # places that are given need not be worked out at each draw
-        for axis, at in () if solid else ((ax.xaxis, (0.5, -0.14)), (ax.yaxis, (-0.175, 0.5))):
-            axis.set_label_coords(*at)
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
-            axis.get_offset_text().set_fontsize(8)
-        return ax
-
-    def png(self, *symbols: str | None) -> bytes:
-        """The picture, with these states or parameters in place of the axes' long names."""
-        ax = self.axes[0]
-        for letter, name in zip("xyz", symbols, strict=False):
-            if name:
-                getattr(ax, f"set_{letter}label")(f"${latex_name(name)}$")
-        self.canvas.draw()
-        return self._encoded()
-
-    def marked(self, value: float) -> bytes:
-        """The last picture with a line at ``value``, at the cost of that line alone."""
-        canvas: Any = self.canvas
-        self._beneath = self._beneath or canvas.copy_from_bbox(self.bbox)
-        canvas.restore_region(self._beneath)
-        self.draw_artist(line := marker(self.axes[0], value))
-        line.remove()
-        return self._encoded()
-
-    def _encoded(self) -> bytes:
-        canvas: Any = self.canvas
-        file, image = io.BytesIO(), Image.fromarray(np.asarray(canvas.buffer_rgba()))
-        image.convert("RGB").save(file, "png", compress_level=1)
-        return file.getvalue()

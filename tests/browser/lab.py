@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 import os
 import shutil
 import socket
@@ -13,7 +12,10 @@ from pathlib import Path
 
 import nbformat
 
-PATIENCE = 90  # seconds; a cold cache compiles the model first
+from browser.screen import PATIENCE, Widget
+
+WHOLE_RUN = 600  # seconds for a notebook, on a cold cache and a busy machine
+NOTEBOOK = "jupyterapp.shell.currentWidget.content"
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 SETTINGS = {
     "apputils-extension/notification": {"fetchNews": "false", "checkForUpdates": False},
@@ -29,7 +31,7 @@ def chromium():
 
 @contextlib.contextmanager
 def jupyterlab(folder, **environment):
-    """A ``Lab`` on ``folder``: a server on loopback with its token and settings of its own, and one window."""
+    """A ``Lab`` as ``ecoepi lab`` opens it: the shipped notebooks in ``folder``, on loopback, at the start page."""
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=1000 * PATIENCE)
@@ -38,10 +40,11 @@ def jupyterlab(folder, **environment):
         size, allowed = {"width": 1280, "height": 800}, ["clipboard-read", "clipboard-write"]
         page = browser.new_context(viewport=size, permissions=allowed).new_page()
         page.set_default_timeout(1000 * PATIENCE)
-        page.goto(f"{info['url']}lab?token={info['token']}")
-        page.wait_for_selector(".jp-Launcher")
-        page.evaluate("async () => { await jupyterapp.restored }")
-        yield Lab(page, Path(folder))
+        page.goto(f"{info['url']}?token={info['token']}")
+        page.wait_for_selector(".jp-Notebook")
+        lab = Lab(page, Path(folder))
+        lab.wait_for_kernel()
+        yield lab
         browser.close()
 
 
@@ -53,11 +56,11 @@ def _server(folder, environment):
         file.parent.mkdir(parents=True, exist_ok=True)
         file.write_text(json.dumps(values))
     places = dict.fromkeys(["JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR", "JUPYTER_RUNTIME_DIR", "IPYTHONDIR"], str(home))
-    options = ["--no-browser", "--allow-root", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"]
+    options = ["--no-browser", "--ip=127.0.0.1", "--port=0", "--expose-app-in-browser"]
     options += ["--LabApp.extension_manager=readonly", "--ServerApp.jpserver_extensions=jupyter_lsp=False"]
-    command, log = [sys.executable, "-m", "jupyterlab", *options], home / "log"
+    command, log = [sys.executable, "-m", "ecoepi_helpers", "lab", folder, *options], home / "log"
     with log.open("w") as output:
-        server = subprocess.Popen(command, cwd=folder, env=os.environ | places | environment, stderr=output)
+        server = subprocess.Popen(command, env=os.environ | places | environment, stdout=output, stderr=output)
     try:
         deadline, info = time.monotonic() + PATIENCE, None
         while not info:
@@ -89,31 +92,78 @@ class Lab:
         late = f"new Promise((_, fail) => setTimeout(() => fail(Error('no answer')), {1000 * PATIENCE}))"
         return self.page.evaluate(f"given => Promise.race([({function})(given), {late}])", argument)
 
-    def run(self, *sources, subshells="disabled"):
-        """Close the notebook that is open, open one with these cells in a new kernel, and start them all."""
+    def wait_for_kernel(self):
         self._wait_for(
             """async () => {
+                await jupyterapp.restored
+                const panel = jupyterapp.shell.currentWidget
+                await panel.context.ready
+                await panel.sessionContext.ready
+                await panel.sessionContext.session.kernel.info
+            }"""
+        )
+
+    def open(self, name):
+        """Close the notebook that is open, and open this one in a new kernel."""
+        self._wait_for(
+            """async path => {
                 for (const panel of [...jupyterapp.shell.widgets('main')].filter(panel => panel.sessionContext)) {
                     await panel.sessionContext.shutdown()
                     panel.dispose()
                 }
-            }"""
+                await jupyterapp.commands.execute('docmanager:open', {path})
+            }""",
+            name,
         )
+        self.wait_for_kernel()
+
+    def open_cells(self, *sources):
+        """Open a new notebook with these cells."""
         self.opened += 1
         kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
         notebook = nbformat.v4.new_notebook(cells=[*map(nbformat.v4.new_code_cell, sources)], metadata=kernel)
         nbformat.write(notebook, self.folder / f"{self.opened}.ipynb")
-        self._wait_for(
-            """async ([path, subshells]) => {
-                const panel = await jupyterapp.commands.execute('docmanager:open', {path})
-                await panel.context.ready
-                await panel.sessionContext.ready
-                await panel.sessionContext.session.kernel.info
-                panel.sessionContext.session.kernel.commsOverSubshells = subshells
-            }""",
-            [f"{self.opened}.ipynb", subshells],
+        self.open(f"{self.opened}.ipynb")
+
+    def start_all(self):
+        """Choose Run All Cells."""
+        self.page.evaluate(
+            """() => {
+                window.finished = false
+                jupyterapp.commands.execute('notebook:run-all-cells').finally(() => { window.finished = true })
+            }"""
         )
-        self.do("notebook:run-all-cells")
+
+    def run_all(self):
+        """Choose Run All Cells and wait for the end. A cell that fails raises."""
+        self.start_all()
+        self.page.wait_for_function("window.finished", timeout=1000 * WHOLE_RUN, polling=250)
+        outputs = self.page.evaluate(
+            f"{NOTEBOOK}.widgets.flatMap(cell => cell.model.outputs?.toJSON() ?? []).filter(output => output.ename)"
+        )
+        if outputs:
+            raise RuntimeError("\n".join(outputs[0]["traceback"]))
+
+    def cells(self, *tags):
+        """The numbers of the code cells that have one of these tags."""
+        script = f"{NOTEBOOK}.widgets.map(cell => cell.model.type == 'code' && cell.model.getMetadata('tags') || [])"
+        return [number for number, own in enumerate(self.page.evaluate(script)) if set(own) & set(tags)]
+
+    def widget(self, number):
+        """Scroll to the widget of a cell, as soon as it has one."""
+        self.page.wait_for_function(
+            f"""() => {NOTEBOOK}.widgets[{number}].model.outputs.toJSON().some(
+                output => output.ename || output.data?.['application/vnd.jupyter.widget-view+json'])""",
+            polling=50,
+        )
+        self._wait_for(f"() => {NOTEBOOK}.scrollToItem({number}, 'start').catch(() => null)")
+        cell = self.page.locator(f".jp-Notebook .jp-Cell[data-windowed-list-index='{number}']")
+        root, failure = cell.locator(".ecoepi-small, .ecoepi-explorer"), cell.locator(".jp-RenderedText")
+        root.or_(failure).first.wait_for()
+        if not root.count():
+            raise RuntimeError(failure.inner_text())
+        root.first.evaluate("node => node.scrollIntoView()")
+        return Widget(self.page, root.first)
 
     def value(self, expression):
         """What the kernel makes of ``expression``. It drops requests for a moment after an error, so ask again."""
@@ -128,83 +178,4 @@ class Lab:
                 }
             }""",
             expression,
-        )
-
-    def explorer(self):
-        """The first explorer, once it shows its pictures. A cell that fails before that raises."""
-        failure = self.page.locator("[data-mime-type='application/vnd.jupyter.error'], .jp-RenderedText .ansi-red-fg")
-        self.page.locator(".ecoepi-explorer").or_(failure).first.wait_for(state="attached")
-        if failure.count():
-            raise RuntimeError("\n".join(self.page.locator(".jp-OutputArea").all_inner_texts()))
-        view = View(self.page)
-        view.root.evaluate("node => node.scrollIntoView()")
-        view.root.locator(".ecoepi-command code").wait_for()
-        return view
-
-
-class View:
-    """What a reader sees of the explorer, and what they can do to it."""
-
-    def __init__(self, page):
-        self.page, self.root = page, page.locator(".ecoepi-explorer").first
-        self.verdict, self.tables = self.root.locator(".ecoepi-verdict"), self.root.locator(".ecoepi-tables")
-
-    def box(self, name):
-        return self.root.locator(f".ecoepi-control-{name} input")
-
-    def handle(self, name):
-        return self.root.locator(f".ecoepi-control-{name} .noUi-handle")
-
-    def type(self, name, text):
-        self.box(name).fill(str(text))
-        self.box(name).press("Enter")
-
-    def place(self, name, value):
-        """The pixel of a slider's track that stands for ``value``."""
-        control = self.root.locator(f".ecoepi-control-{name}")
-        low, _, high = control.locator("span[title]").get_attribute("title").split()[-3:]
-        scale = math.log if float(high) > 50 * float(low) > 0 else float
-        low, high = scale(float(low)), scale(float(high))
-        control.scroll_into_view_if_needed()
-        track = control.locator(".noUi-base").bounding_box()
-        return track["x"] + track["width"] * (scale(value) - low) / (high - low), track["y"] + track["height"] / 2
-
-    def drag(self, name, value, steps=5):
-        """Pull a slider's handle with the mouse, to within a pixel of ``value``."""
-        target = self.place(name, value)
-        self.handle(name).hover()
-        self.page.mouse.down()
-        self.page.mouse.move(*target, steps=steps)
-        self.page.mouse.up()
-
-    def settle(self):
-        """Wait until the views have caught up with the controls. The command is the last thing to be redrawn."""
-        self.page.wait_for_function(
-            """() => {
-                const root = document.querySelector('.ecoepi-explorer')
-                const words = root.querySelector('.ecoepi-command code').textContent
-                const boxes = [...root.querySelectorAll('.ecoepi-control')].map(row => [
-                    row.querySelector('.widget-text label').textContent, row.querySelector('input').value])
-                return boxes.every(([name, x]) => ['', '_0'].some(end => words.includes(` ${name}${end} ${x} `)))
-            }"""
-        )
-
-    def choose(self, beginning):
-        """Pick the first preset whose label begins so."""
-        menu = self.root.locator(".ecoepi-presets select")
-        labels = [label.replace("\xa0", " ") for label in menu.locator("option").all_text_contents()]
-        fitting = [i for i, label in enumerate(labels) if label.startswith(beginning)]
-        if not fitting:
-            raise LookupError(f"No preset begins with {beginning!r} among {labels}.")
-        menu.select_option(index=fitting[0])
-
-    def picture(self, view="series"):
-        """The pixels that a view now shows, as text."""
-        return self.root.locator(f".ecoepi-{view} img").evaluate(
-            """async image => {
-                while (!image.complete) await new Promise(requestAnimationFrame)
-                const canvas = Object.assign(document.createElement('canvas'), {width: 264, height: 184})
-                canvas.getContext('2d').drawImage(image, 0, 0, canvas.width, canvas.height)
-                return canvas.toDataURL()
-            }"""
         )

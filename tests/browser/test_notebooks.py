@@ -1,17 +1,16 @@
-"""Each notebook's explorer. The expected outcomes were computed with other solvers than the package's."""
+"""The shipped notebooks as a reader meets them: opened with default settings, run whole, and seen on the screen."""
 
 import re
-from pathlib import Path
 
-import nbformat
 import pytest
 
+from ecoepi_helpers.cli import shipped
 from ecoepi_helpers.cli.job import prepare
 
-pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(15), pytest.mark.flaky(reruns=2)]
-NOTEBOOKS = sorted((Path(__file__).parents[2] / "notebooks").glob("0[0-9]_*.ipynb"))
+pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(40)]
 ALL = "all three populations persist"
-# A slider, where it is pulled to and what follows. Then a preset, what follows, and a number of the verdict or tables.
+# For the full explorer, with outcomes from other solvers than the package's: a slider, where it is pulled to and what
+# follows. Then a preset, what follows, and a number of the verdict or tables.
 CASES = {
     "00": ("E2", 16, "Equilibrium; S and I persist, Z dies out", "Light", f"Period-1 cycle; {ALL}", "44.516"),
     "01": ("r", 10, f"Period-1 cycle; {ALL}", "Figure 2b", f"Period-2 cycle; {ALL}", "Period 1.8364"),
@@ -24,27 +23,41 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
-def test_a_slider_and_a_preset_give_the_right_verdict_and_a_new_figure(lab, expect, path):
-    name, value, moved, preset, chosen, number = CASES[path.name[:2]]
-    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
-    needed = [cell for cell in cells if {"parameters", "setup", "explorer"} & set(cell.metadata.get("tags", ()))]
-    lab.run(*(cell.source for cell in needed))
-    view = lab.explorer()
-    assert moved not in view.verdict.inner_text()
-    pictures = [view.picture()]
+@pytest.mark.parametrize("path", shipped.notebooks(), ids=lambda path: path.stem)
+def test_after_run_all_every_widget_shows_its_pictures_and_follows_the_reader(lab, expect, path):
+    lab.open(path.name)
+    lab.run_all()
+    if lab.cells("widget"):
+        expect(lab.page.locator(".ecoepi-widget").first).to_be_in_viewport()
+    explorers, case = lab.cells("explorer"), CASES.get(path.name[:2])
+    assert explorers or not case
+    for number in lab.cells("widget", "explorer"):
+        view = lab.widget(number)
+        pictures = view.pictures()
+        if case and number == explorers[0]:
+            follow_known_outcomes(view, pictures, expect, *case)
+        else:
+            if view.names:
+                view.drag(view.names[0])
+                pictures = view.changed_from(pictures)
+            if "Click" in view.root.inner_text():
+                view.click(0.93, 0.62)
+                view.changed_from(pictures)
+        assert view.root.evaluate("node => node.scrollWidth <= node.clientWidth")
+        expect(view.root.locator(".ecoepi-problem:not(.why-not *)")).to_have_count(0)
+        expect(view.root).not_to_contain_text("Error")
 
+
+def follow_known_outcomes(view, pictures, expect, name, value, moved, preset, chosen, number):
+    assert moved not in view.verdict.inner_text()
     view.drag(name, value)
     expect(view.verdict).to_contain_text(moved)
-    view.settle()
-    pictures.append(view.picture())
+    pictures = view.changed_from(pictures)
 
     view.choose(preset) if preset else view.root.get_by_role("button", name="Reset").click()
     expect(view.verdict).to_contain_text(chosen)
     expect(view.root).to_contain_text(number)
-    assert pictures[0] != pictures[1] != view.picture()
-    assert view.root.evaluate("node => node.scrollWidth <= node.clientWidth")
-    expect(view.root.locator(".ecoepi-problem")).to_have_count(0)
+    view.changed_from(pictures)
 
     command = view.root.locator(".ecoepi-command code").text_content()
     if (target := command.split()[2]) != "model.toml":

@@ -1,5 +1,6 @@
-import asyncio
+import contextvars
 import threading
+import time
 
 import pytest
 
@@ -7,35 +8,40 @@ from ecoepi_helpers.engine.orbits import running
 from ecoepi_helpers.explorer import background
 
 
-@pytest.fixture
-def loop(monkeypatch):
-    loop = asyncio.new_event_loop()
-    monkeypatch.setattr(background, "kernel_loop", lambda: loop)
-    yield loop
-    loop.close()
+@pytest.fixture(autouse=True)
+def as_in_a_kernel(monkeypatch):
+    monkeypatch.setattr(background, "in_kernel", lambda: True)
 
 
-def until(loop, done):
-    async def wait():
-        while not done():
-            await asyncio.sleep(0.005)
+def finish(lane):
+    deadline = time.monotonic() + 60
+    while lane._working:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
 
-    loop.run_until_complete(asyncio.wait_for(wait(), 60))
 
-
-def test_of_many_requests_only_the_running_and_the_newest_are_shown_and_on_the_kernels_thread(loop):
+def test_of_many_requests_only_the_running_and_the_newest_are_shown():
     shown, began, free = [], threading.Event(), threading.Event()
-    lane = background.Worker(lambda result: shown.append((result, threading.current_thread())), grace=1e9)
+    lane = background.Worker(shown.append, grace=1e9)
     lane.start(lambda: [began.set() or free.wait(60)])
     began.wait(60)
     for move in range(100):
         lane.start(lambda move=move: [move])
     free.set()
-    until(loop, lambda: not lane._working)
-    assert shown == [(True, threading.current_thread()), (99, threading.current_thread())]
+    finish(lane)
+    assert shown == [True, 99]
 
 
-def test_an_endless_job_stops_for_a_newer_one_whose_error_is_delivered(loop):
+def test_results_are_delivered_in_the_context_of_the_cell_which_ipykernel_7_0_needs():
+    request, shown = contextvars.ContextVar("shell_parent"), []
+    request.set("run this cell")
+    lane = background.Worker(lambda result: shown.append(request.get()))
+    contextvars.Context().run(lane.start, lambda: [1])
+    finish(lane)
+    assert shown == ["run this cell"]
+
+
+def test_an_endless_job_stops_for_a_newer_one_whose_error_is_delivered():
     shown, began = [], threading.Event()
 
     def endless():
@@ -47,11 +53,11 @@ def test_an_endless_job_stops_for_a_newer_one_whose_error_is_delivered(loop):
     lane.start(endless)
     began.wait(60)
     lane.start(lambda: [1 / 0])
-    until(loop, lambda: not lane._working)
+    finish(lane)
     assert [type(result) for result in shown] == [ZeroDivisionError]
 
 
-def test_the_slow_lane_waits_for_the_quick_one(loop):
+def test_the_slow_lane_waits_for_the_quick_one():
     shown, computed = [], threading.Event()
     quick = background.Worker(shown.append)
     slow = background.Worker(shown.append, after=quick)
@@ -62,5 +68,5 @@ def test_the_slow_lane_waits_for_the_quick_one(loop):
 
     quick.start(outcome)
     slow.start(lambda: [computed.set() or "diagram"])
-    until(loop, lambda: not slow._working)
+    finish(slow)
     assert shown == ["first", "second", "diagram"]

@@ -4,7 +4,6 @@ import re
 import shlex
 
 import ipywidgets
-import numpy as np
 import pandas as pd
 import pytest
 from PIL import Image
@@ -28,7 +27,7 @@ def explorer():
 
 
 def pictures(explorer):
-    return {name: bytes(card.image.value) for name, card in explorer.cards.items()}
+    return {name: card.chart.scene for name, card in explorer.cards.items()}
 
 
 def click(box, description):
@@ -136,11 +135,11 @@ def test_the_diagram_is_computed_only_when_shown_and_kept_while_its_marker_moves
     card.tick.value = True
     assert re.findall(r"= ([\d.]+)", explorer.points.value) == ["0.66667", "2.3333"]
 
-    def marker_column():
-        return np.asarray(Image.open(io.BytesIO(card.image.value)).convert("L"))[:26].sum(axis=0).argmin()
-
-    columns = [explorer.set(K=value) or marker_column() for value in (1, 2, 3)]
-    assert columns[1] - columns[0] > 50 and columns[2] - columns[1] == pytest.approx(columns[1] - columns[0], abs=3)
+    diagram = card.chart.scene
+    assert [explorer.set(K=value) or card.chart.cursor for value in (1, 2)] == [(1,), (2,)]
+    card.chart.clicked(3.5)
+    assert explorer.model.parameters["K"] == 3.5 and card.chart.scene is diagram
+    assert Image.open(io.BytesIO(card.image.value)).convert("L").getextrema() == (0, 255)
     branches = pd.read_csv(io.BytesIO(explorer.file("bifurcations.csv")))
     assert branches[branches["branch of"] == "cycles"].K.min() == pytest.approx(HOPF, abs=0.01)
     assert len(calls) == 1
@@ -203,9 +202,9 @@ def test_any_model(model, verdict, drawn):
     explorer = eh.explore(model())
     for card in explorer.cards.values():
         card.tick.value = True
-    keys = [card.key.value for card in explorer.cards.values()]
+    problems = [scene.get("problem", "") for scene in pictures(explorer).values()]
     assert verdict in explorer.verdict.value and not explorer.message.value
-    assert sum("ecoepi-problem" not in key for key in keys) == drawn and "Error" not in "".join(keys)
+    assert problems.count("") == drawn and "Error" not in "".join(problems)
     if drawn == 1:
         assert "<img" in explorer._repr_mimebundle_()["text/html"]
 

@@ -15,7 +15,7 @@ from ...model import Model, ModelError
 from ...study.scenarios import Scenario, needs_log, scenario
 from .. import markup, views
 from ..results import solve
-from ..values import Ranges, changed
+from ..values import Ranges, with_values
 from .view import Look, Panel, View, chosen_states
 
 
@@ -76,7 +76,7 @@ class Attractors(View):
             raise ModelError(f"The diagram has only one value of {listed(flat)}. Compute it for several.")
         self.ranges, self.clicked = spans | dict(ranges), tuple(grid)
         here = {name: np.clip(model.parameters[name], *self.ranges[name]) for name in grid}
-        self.model = changed(model, about["parameters"] | about["initial"] | here)
+        self.model = with_values(model, about["parameters"], about["initial"]).at(here)
         self.states = model.states[:3] if states is None else chosen_states(model, states)
         if not 1 <= len(self.states) <= 3:
             raise ModelError(f"The attractor is drawn in one to three states, not {len(self.states)}.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from ... import algebra, continuation
 from ...continuation.results import spare
@@ -21,6 +22,7 @@ from .view import Look, Panel, View, chosen_states
 
 SAMPLES = 121  # along the slider, for a condition on the parameters alone
 TOUCHING = 1e-6  # a branch stops about this share of the range short of where a population vanishes
+PAIR = "#882255"
 STABLE, MISSING = shade(GREEN, 0.88), shade(GREY, 0.88)
 
 
@@ -122,6 +124,17 @@ def _margins(diagram: Any, condition: algebra.Condition) -> np.ndarray:
     return _joined([list(along(branch)) for branch in _on(diagram, condition.at)])
 
 
+def _followed(places: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
+    """Rows of eigenvalues reordered so that each column follows one. Sorted by size, two that cross seem to bounce."""
+    rows = list(eigenvalues[:1])
+    for i, row in enumerate(eigenvalues[1:], 1):
+        expected = rows[-1]
+        if i > 1 and (last_step := places[i - 1] - places[i - 2]):
+            expected = rows[-1] + (rows[-1] - rows[-2]) * np.clip((places[i] - places[i - 1]) / last_step, 0, 2)
+        rows.append(row[linear_sum_assignment(np.nan_to_num(abs(expected[:, None] - row) ** 2))[1]])
+    return np.array(rows)
+
+
 def _merged(spans: Sequence[tuple[float, float]], touching: float) -> list[tuple[float, float]]:
     merged: list[tuple[float, float]] = []
     for low, high in sorted(spans):
@@ -218,15 +231,16 @@ class _Along:
         return self._finish(ax, f"{'scaled ' * several}margin (holds above 0)", "The margin of each condition")
 
     def eigenvalues(self, ax: Any) -> Any:
-        name, lines = self.diagram.parameter, {"real eigenvalue": [], "complex pair": []}  # type: ignore[var-annotated]
+        name = self.diagram.parameter
+        lines: dict[str, list[np.ndarray]] = {"real eigenvalue": [], "complex pair": []}
         ax.axhline(0, color=GREY, linewidth=0.8)
         for branch in self.branches:
-            for values in branch.eigenvalues.T:
+            for values in _followed(branch[name], branch.eigenvalues).T:
                 turning = values.imag != 0
                 real = ~turning | np.r_[~turning[1:], False] | np.r_[False, ~turning[:-1]]  # up to the first pair
                 for label, chosen in zip(lines, (real, turning), strict=True):
                     lines[label].append(np.column_stack([branch[name], np.where(chosen, values.real, np.nan)]))
-        for (label, pieces), colour in zip(lines.items(), (INK, "#882255"), strict=True):
+        for (label, pieces), colour in zip(lines.items(), (INK, PAIR), strict=True):
             if np.isfinite((line := _joined(pieces))[:, 1]).any():
                 ax.plot(*line.T, color=colour, linewidth=1.7 if colour == INK else 2.2, label=label)
         rates = np.vstack([[0j] * len(self.diagram.model.states), *(b.eigenvalues for b in self.branches)]).real

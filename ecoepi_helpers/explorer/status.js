@@ -1,0 +1,61 @@
+// Brings the reader to the first widget, and says why a widget has not answered yet.
+// charts.py puts express.js before this file.
+
+const PATIENCE = 600; // milliseconds
+const WELCOME_TRIES = 10;
+const WORDS = {
+  waiting: "Waiting for Python, which is busy with other cells. If none is running, run this cell again.",
+  computing: "Computing…",
+};
+
+/**
+ * Run All takes JupyterLab's reader to the last cell, which in a lesson is the end of the appendix. If that cell is
+ * still the chosen one when the notebook's first widget appears above the window, go up to the widget.
+ */
+function welcome(el, tries) {
+  const [widget, notebook] = [el.closest(".ecoepi-widget"), el.closest(".jp-Notebook")];
+  if (!widget || !notebook) return tries && setTimeout(welcome, PATIENCE, el, tries - 1); // not yet on the page
+  const first = notebook.querySelector(".ecoepi-widget") === widget;
+  const atEnd = [...notebook.querySelectorAll(".jp-Cell")].at(-1).matches(".jp-mod-active");
+  if (first && atEnd && widget.getBoundingClientRect().bottom < notebook.getBoundingClientRect().top) {
+    widget.scrollIntoView({ block: "center" });
+  }
+}
+
+function render({ model, el }) {
+  el.classList.add("ecoepi-status");
+  el.setAttribute("role", "status");
+  const root = () => el.closest(".ecoepi-widget");
+  const timers = {}, late = {};
+
+  function show() {
+    const state = Object.keys(WORDS).find((name) => late[name]);
+    el.textContent = WORDS[state] ?? "";
+    root()?.toggleAttribute("data-late", Boolean(state));
+  }
+
+  /** Start or stop the clock after which `state` is shown. */
+  function expect(state, running) {
+    clearTimeout(timers[state]);
+    late[state] = false;
+    timers[state] = running ? setTimeout(() => show((late[state] = true)), PATIENCE) : null;
+    show();
+  }
+
+  function knock(event) {
+    if (timers.waiting || !root() || event.target.closest?.(".ecoepi-widget") !== root()) return;
+    expect("waiting", true);
+    model.send(event.target.closest(`.${QUEUED}`) ? QUEUED : "knock");
+  }
+
+  express(model);
+  setTimeout(welcome, PATIENCE, el, WELCOME_TRIES);
+
+  const events = ["pointerdown", "keydown"];
+  events.forEach((name) => document.addEventListener(name, knock, true));
+  model.on("msg:custom", () => expect("waiting", false));
+  model.on("change:job", () => expect("computing", model.get("job") > 0));
+  return () => events.forEach((name) => document.removeEventListener(name, knock, true));
+}
+
+export default { render };
