@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.orbits import running
+from ..engine import check_interrupt
 from .corrector import TURN, Array, Node, Problem, angle, correct, directions, length
 from .zeros import passes, refine, zeros
 
@@ -65,10 +65,9 @@ def _close(problem: Problem, nodes: list[Node], since: int) -> bool:
 def extend(problem: Problem, nodes: list[Node]) -> str:
     """Add nodes at the end of ``nodes`` until the curve ends, and say why it does."""
     size, corners, recent = 0.05, 0, nodes[-2:]
-    checkpoint = getattr(running, "checkpoint", lambda: None)  # it raises to cancel the work
     bend = still = np.zeros(len(nodes[0].u))
     for _ in range(problem.steps):
-        checkpoint()
+        check_interrupt()
         node = nodes[-1]
         size = min(size, problem.longest(node))
         new, end = _step(problem, node, size, bend)

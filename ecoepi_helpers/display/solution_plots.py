@@ -127,7 +127,9 @@ def plot_phase(
         equilibria = nearby(found, np.vstack(paths), shown)
     marked = _mark(ax, equilibria or (), shown, log)
     for letter, state in zip("xyz", shown, strict=False):
-        getattr(ax, f"set_{letter}label")(axis_label(model, state, 24), **_SOLID_LABEL if solid else {})
+        getattr(ax, f"set_{letter}label")(
+            axis_label(model, state, 15 if solid else 24), **_SOLID_LABEL if solid else {}
+        )
         if log:
             log_scale(ax, letter)
     if solid:

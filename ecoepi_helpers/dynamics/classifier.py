@@ -5,7 +5,7 @@ Rounds are counted in steps and in returns to a section, not in time, so no rule
 
 import numpy as np
 
-from ..engine.layout import FULL, WITHOUT_TANGENTS
+from ..engine.layout import FOREVER, FULL
 from ..engine.orbits import Orbits, scale_of
 from . import convergence, returns
 
@@ -13,7 +13,6 @@ KINDS = ("undecided", "equilibrium", "cycle", "torus", "chaos", "failed")
 UNDECIDED, EQUILIBRIUM, CYCLE, TORUS, CHAOS, FAILED = range(6)
 RETURNS = 128  # at most, in one round
 QUICK_ROUNDS = 5  # before a tangent vector is worth carrying
-FOREVER = 1e250
 
 
 def outcome_type(n: int) -> np.dtype:
@@ -54,7 +53,6 @@ class _Settling:
         n = self.n = len(orbits.names)
         self.given, self.orbits = orbits, orbits.select(slice(None))
         self.populations = bool(orbits.field.populations)
-        self.patient = effort >= 0.25  # enough to wait for the implicit solver
         self.least_blocks = max(4, round(16 * effort))
         self.outcomes = np.zeros(len(orbits), outcome_type(n))
         self.outcomes["period"] = self.outcomes["lyapunov"] = np.nan
@@ -82,17 +80,15 @@ class _Settling:
         if self.round == QUICK_ROUNDS:
             carry_one_tangent(orbits)
         orbits.reset()
-        began, logs = orbits["t"].copy(), np.log(orbits["y"]) - orbits["debt"]
+        began, logs = orbits["t"].copy(), np.log(orbits["y"]) - orbits["lift"]
         orbits["watch"] = np.eye(self.n)[memory["section"]]
-        stiff = orbits["stiff"] > 0  # the implicit solver's steps say little about its progress
-        steps = np.where(stiff, 150_000, min(round(300 * 1.5 ** max(0, self.round - 1)), 150_000))
-        stop = np.minimum(np.where(stiff, 4 * began, FOREVER), FOREVER)
-        self.maxima = orbits.run(stop, capacity=RETURNS * (self.round > 0), steps=steps, max_steps=np.inf)[1]
+        steps = min(round(300 * 1.5 ** max(0, self.round - 1)), 150_000)
+        self.maxima = orbits.run(FOREVER, capacity=RETURNS * (self.round > 0), steps=steps, max_steps=np.inf)[1]
         self.duration, self.found = orbits["t"] - began, orbits["found"].astype(int)
         memory["peak"] = np.maximum(memory["peak"], np.maximum(np.abs(orbits["high"]), np.abs(orbits["low"])))
         if self.round < QUICK_ROUNDS:
             orbits["scale"] = scale_of(memory["peak"])
-        fallen = np.log(orbits["y"]) - orbits["debt"] < logs
+        fallen = np.log(orbits["y"]) - orbits["lift"] < logs
         fading = fallen | (orbits["high"] < 0.5 * memory["last_high"]) | (orbits["high"] < 1e-40)
         self.fading = (orbits["high"] <= 1e-6 * memory["peak"]) & fading & self.populations
         self.gone = self.fading & (orbits["high"] <= 1e-12 * memory["peak"]) & (fallen | (orbits["high"] == 0))
@@ -165,7 +161,7 @@ class _Settling:
         turn, absent = orbits.select(some), self.fading[some]
         turn.carry(np.empty((len(some), 0, n)))
         peaks = returns.once_around(turn, period, count.max())
-        change = np.log(turn["y"] / orbits["y"][some]) - turn["debt"] + orbits["debt"][some]
+        change = np.log(turn["y"] / orbits["y"][some]) - turn["lift"] + orbits["lift"][some]
         good = (~absent | (change < -1e-5) | (turn["y"] == 0)).all(axis=1) & self.vanishes(some, absent)
         counted = ~absent & (returns.oscillating(turn) > returns.FLAT) & (peaks > 0)
         loops = np.where(counted, peaks, count[:, None]).min(axis=1)
@@ -238,8 +234,4 @@ class _Settling:
         swing = self.swings()
         keep = swing[np.arange(len(orbits)), memory["section"]] > 0.3 * swing.max(axis=1)
         memory["section"], memory["last_high"] = np.where(keep, memory["section"], swing.argmax(axis=1)), orbits["high"]
-        # Thousands of steps at the limit of stability, and hardly a return: stiff.
-        crawling = self.open & (self.found < 2) & (orbits["steps"] > 50_000) & (orbits["stiff"] == 0)
-        crawling = np.flatnonzero(crawling & self.patient)
-        orbits["stiff"][crawling] = WITHOUT_TANGENTS * (orbits.stiffness(crawling) > 2)
         self.orbits, self.memory = orbits.select(self.open), memory[self.open]

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.orbits import Orbits, running
+from ..engine import Orbits, check_interrupt, interruptible
 from ..model import Model, ModelError, grid, number
 from .progress import progress
 
@@ -59,12 +59,9 @@ class Grid:
     def orbits(self, points: Any) -> Orbits:
         places = np.unravel_index(np.asarray(points), self.shape)
         varied = {name: values[place] for (name, values), place in zip(self.axes.items(), places, strict=True)}
-
-        def table(defaults: Mapping[str, float]) -> np.ndarray:
-            columns = [varied.get(name, np.full(len(points), value)) for name, value in defaults.items()]
-            return np.reshape(columns, (-1, len(points))).T
-
-        return Orbits(self.model, table(self.model.initial), table(self.model.parameters))
+        columns = [varied.get(name, np.full(len(points), value)) for name, value in self.model.parameters.items()]
+        starts = np.broadcast_to(self.model.starts_at(varied), (len(points), len(self.model.states)))
+        return Orbits(self.model, starts, np.reshape(columns, (-1, len(points))).T)
 
 
 def thread_count(threads: int | None = None) -> int:
@@ -84,7 +81,7 @@ def spread(
     with contextlib.ExitStack() as stack:
         bar = stack.enter_context(progress(sum(map(len, blocks)), description))
         if executor is None:
-            executor = stack.enter_context(_threads(thread_count(threads)))
+            executor, task = stack.enter_context(_threads(thread_count(threads), task))
         elif hasattr(executor, "get_executor"):  # a Dask client
             executor = executor.get_executor(pure=False)
         elif not hasattr(executor, "submit"):
@@ -101,22 +98,27 @@ def spread(
             try:
                 future = finished.get(timeout=0.1)  # an endless wait cannot be interrupted on Windows
             except queue.Empty:
+                check_interrupt()
                 continue
             bar.update(len(pending[future]))
             yield pending.pop(future), future.result()
 
 
 @contextlib.contextmanager
-def _threads(count: int) -> Iterator[ThreadPoolExecutor]:
-    """A pool whose running tasks end at the engine's next checkpoint when it is left."""
+def _threads(count: int, task: Callable[[range], Any]) -> Iterator[tuple[ThreadPoolExecutor, Callable[[range], Any]]]:
+    """A pool, and ``task`` in a form that ends at the engine's next check once the pool is left."""
     left = threading.Event()
 
-    def checkpoint() -> None:
+    def check() -> None:
         if left.is_set():
             raise CancelledError
 
-    with ThreadPoolExecutor(count, initializer=lambda: setattr(running, "checkpoint", checkpoint)) as pool:
+    def cancellable(block: range) -> Any:
+        with interruptible(check):
+            return task(block)
+
+    with ThreadPoolExecutor(count) as pool:
         try:
-            yield pool
+            yield pool, cancellable
         finally:
             left.set()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..engine import field
 from ..engine.orbits import MAX_STEPS, Orbits
 from ..model import Frozen, Model, ModelError, grid, number, takes_model
 from .attractors import Attractor, classify
@@ -39,7 +40,7 @@ def simulate(
     if times is None:
         t_end, transient = window(t_end, transient or 0.0, lambda: default_time(model), (0, 1))
         samples, orbits = _solve(model, times := np.linspace(transient, t_end, 2001), rtol, max_steps)
-        if (wanted := 3 * orbits["steps"][0] * (1 - transient / t_end)) > 2000 and not orbits["stiff"][0]:
+        if (wanted := 3 * orbits["steps"][0] * (1 - transient / t_end)) > 2000:
             count = next((count for count in (5_000, 20_000, 50_000) if count >= wanted), 200_000)
             samples, _ = _solve(model, times := np.linspace(transient, t_end, count + 1), rtol, max_steps)
     else:
@@ -50,7 +51,7 @@ def simulate(
         ascending, places = np.unique(times, return_inverse=True)
         samples = _solve(model, ascending, rtol, max_steps)[0][places]
     frame = pd.DataFrame(samples, pd.Index(times, name="time" if "t" in model.states else "t"), list(model.states))
-    frame.attrs.update(model=model, settings=Frozen(rtol=rtol, max_steps=max_steps))
+    frame.attrs.update(model=model, settings=Frozen(rtol=rtol, max_steps=max_steps), notes=field(model).schedule.notes)
     return frame
 
 
@@ -61,7 +62,6 @@ def _solve(model: Model, times: np.ndarray, rtol: float, max_steps: float) -> tu
         samples = orbits.run(times[-1], times=times, max_steps=max_steps)[0][0]
     if orbits.failed[0]:
         raise ModelError(orbits.reason(0))
-    samples[times == 0] = list(model.initial.values())
     return samples, orbits
 
 

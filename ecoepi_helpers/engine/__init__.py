@@ -1,7 +1,10 @@
-"""Code generation, the compiled integrator and its disk cache. docs/engine.md describes the method."""
+"""Code generation, the solvers behind their one interface, and the disk cache. docs/engine.md describes the methods."""
 
 from .cache import cache_folder
-from .field import Field, compile_function, field
-from .orbits import Orbits, flow
+from .field import Field, field
+from .functions import compile_function
+from .interrupts import check_interrupt, interruptible
+from .orbits import Orbits
+from .sensitivities import flow
 
-__all__ = ["Field", "Orbits", "cache_folder", "compile_function", "field", "flow"]
+__all__ = ["Field", "Orbits", "cache_folder", "check_interrupt", "compile_function", "field", "flow", "interruptible"]

@@ -46,7 +46,7 @@ def _machine() -> llvm.TargetMachine:
 def _toolchain() -> bytes:
     """All that decides the machine code besides the equations."""
     here = Path(__file__).parent
-    sources = [path.read_bytes() for path in [*sorted(here.glob("*.py")), here.parent / "model" / "calculus.py"]]
+    sources = [path.read_bytes() for path in [*sorted(here.rglob("*.py")), here.parent / "model" / "calculus.py"]]
     return hashlib.sha256(b"".join(sources) + repr((llvmlite.__version__, llvm.get_process_triple())).encode()).digest()
 
 

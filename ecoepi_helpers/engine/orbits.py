@@ -1,58 +1,29 @@
 """``Orbits``: many solutions of one model, advanced together. An orbit's numbers never depend on its companions."""
 
 import copy
-import ctypes
-import functools
-import threading
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from ..model import Model
-from . import cache, layout
-from .field import Field, field
-from .layout import ARRIVED, BLOWN_UP, RUNNING, STEP_LIMIT
-from .lift import SMALLEST
+from ..model import Model, ModelError
+from . import failures, layout
+from .field import field
+from .interrupts import check_interrupt
+from .kernels import SOLVERS, kernel
+from .layout import ARRIVED, BLOWN_UP, OUT_OF_MEMORY, RUNNING, SMALLEST, STEP_LIMIT, UNDEFINED
+from .past import Past
 
 RTOL = 1e-9
 MAX_STEPS = 20_000_000
-STIFF_STEPS = 1_000_000  # with more than this still to go at the limit of stability, an implicit method is quicker
 LANES = 8
-running = threading.local()  # a thread's ``checkpoint``, if set, is called between slices of work and may raise
-
-
-@functools.cache
-def _driver() -> Callable[..., None]:
-    def source() -> str:
-        from . import driver
-
-        return driver.source()
-
-    drive = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 10)(cache.load("driver", source)("drive"))
-    return functools.partial(drive, *[ctypes.create_string_buffer(8)] * 2)
-
-
-@functools.lru_cache(maxsize=256)
-def _stepper(field: Field, lanes: int, k: int, sensitivities: bool) -> tuple[int, int, int]:
-    """The addresses of ``advance`` and ``interpolate``, and the number of constants."""
-
-    def source() -> str:
-        from .stepper import Stepper
-
-        return Stepper(field, lanes, k, sensitivities).source()
-
-    address = cache.load(repr((field.key, lanes, k, sensitivities)), source)
-    constants = ctypes.c_int64.from_address(address("constant_count")).value
-    return address("advance"), 0 if sensitivities else address("interpolate"), constants
-
-
-@functools.cache
-def _record(n: int, m: int, k: int) -> np.dtype:
-    at = layout.rows(n, m, k)
-    shapes: dict[str, Any] = {name: (end - start,) for name, start, end in zip(at._fields, at, at[1:], strict=False)}
-    shapes |= dict.fromkeys(at._fields[: at.scale], ()) | {"tangents": (k, n)}
-    return np.dtype([(name, float, shapes[name]) for name in at._fields[: at._fields.index("active")]])
+FEWEST_FOR_LANES = 3  # fewer orbits run one at a time
+FIRST_STEP, FIRST_REVIEW = 1e-4, 32
+# One call of the driver takes at most this many orbits, each for this many steps over the size of its system, so that
+# the interrupt button is answered soon.
+ORBITS_PER_CALL, WORK_PER_CALL = 256, {layout.EXPLICIT: 300_000, layout.IMPLICIT: 20_000}
+ALIGNMENT = 64  # bytes in the widest vector
 
 
 def scale_of(states: np.ndarray) -> np.ndarray:
@@ -65,18 +36,38 @@ def scale_of(states: np.ndarray) -> np.ndarray:
 class Orbits:
     """Orbits from ``starts`` (orbit, state) at ``parameters`` (orbit, parameter); either may be one row for all.
 
-    ``orbits["t"]`` reads or sets a quantity named in ``layout.Rows``, for every orbit.
+    ``orbits["t"]`` reads or sets a quantity of ``layout.record_type``, for every orbit. They start at ``time``. Events
+    that are due at the start fire only at time 0, and not there either if the starts are taken ``after_events``.
     """
 
-    def __init__(self, model: Model, starts: Any = None, parameters: Any = None, rtol: float = RTOL) -> None:
+    def __init__(
+        self,
+        model: Model,
+        starts: Any = None,
+        parameters: Any = None,
+        rtol: float = RTOL,
+        *,
+        time: Any = 0.0,
+        after_events: bool = False,
+    ) -> None:
         starts = np.atleast_2d(list(model.initial.values()) if starts is None else starts)
         parameters = np.atleast_2d(list(model.parameters.values()) if parameters is None else parameters)
         self.names, self.field, self.sensitivities = model.states, field(model), False
-        self.records = np.zeros(max(len(starts), len(parameters)), _record(len(model.states), len(model.parameters), 0))
-        self["y"], self["p"], self["rtol"], self["scale"] = starts, parameters, rtol, scale_of(starts)
-        self["under"] = np.inf
-        self.report: Callable[[float], object] = lambda share: None  # of the time, now and then during a long run
+        self.records = np.zeros(max(len(starts), len(parameters)), layout.record_type(self.field.shape(0)))
+        self.past = Past(len(self), len(self.names)) if self.field.lags else None
+        self["y"], self["start"], self["scale"], self["p"], self["rtol"] = (
+            starts,
+            starts,
+            scale_of(starts),
+            parameters,
+            rtol,
+        )
+        self["t"] = np.maximum(time, SMALLEST) if after_events else time
+        self["under"], self["review"] = np.inf, FIRST_REVIEW
+        self.report: Callable[[float], object] | None = None  # of the share of the time, now and then in a long run
         self.reset()
+        for note in self.field.schedule.notes:
+            warnings.warn(note, stacklevel=1)
 
     def __len__(self) -> int:
         return len(self.records)
@@ -90,7 +81,7 @@ class Orbits:
     def select(self, which: Any) -> "Orbits":
         """A copy of some of the orbits."""
         chosen = copy.copy(self)
-        chosen.records = self.records[which].copy()
+        chosen.records, chosen.past = self.records[which].copy(), self.past and self.past.select(which)
         return chosen
 
     def reset(self) -> None:
@@ -98,18 +89,53 @@ class Orbits:
         self["low"] = self["high"] = self["y"]
         self["area"], self["growth"], self["stretch"] = 0, 0, 1
 
-    def carry(self, tangents: np.ndarray) -> None:
-        """Carry these tangent vectors (orbit, vector, state) along, in place of any earlier ones."""
-        earlier = self.records
-        self.records = np.zeros(len(self), _record(len(self.names), len(self.field.parameters), tangents.shape[1]))
-        for name in set(layout.Rows._fields[: layout.Rows._fields.index("tangents")]) - {"stretch", "growth"}:
+    def carry(self, tangents: np.ndarray, sensitivities: bool = False) -> None:
+        """Carry these tangent vectors (orbit, vector, state) along, in place of any earlier ones.
+
+        They are kept orthonormal, unless they are ``sensitivities``: then the last is driven by ``self["direction"]``.
+        """
+        if tangents.size:
+            self._require_linearisation()
+        earlier, self.sensitivities = self.records, sensitivities
+        self.records = np.zeros(len(self), layout.record_type(self.field.shape(tangents.shape[1])))
+        for name in set(earlier.dtype.names or ()) - {"stretch", "growth", "tangents", "drift"}:
             self[name] = earlier[name]
         self["tangents"], self["stretch"] = tangents, 1
+        if self.past:
+            self.past.carry(tangents, self["t"], self["delay"].max(axis=1))
+
+    def _require_linearisation(self) -> None:
+        states = set(self.field.states)
+        for event in self.field.events:
+            conditional = event.condition is not None and event.condition.free_symbols & states
+            if conditional and self.field.lags:
+                raise ModelError(f"Stability cannot be measured with both a delay and the event '{event.line()}'.")
+            for name, value in event.changes.items():
+                if name not in self.names and (
+                    value.free_symbols & states or (conditional and value.has(self.field.time))
+                ):
+                    raise ModelError(
+                        f"Stability cannot be measured, since the event '{event.line()}' makes the parameter {name} "
+                        f"remember the orbit. Make it a state, with {name}' = 0."
+                    )
 
     @property
     def states(self) -> np.ndarray:
         """The present states. A population too small for floating point reads as the smallest positive number."""
-        return np.where(self["debt"] > 0, np.maximum(self["y"] * np.exp(-self["debt"]), SMALLEST), self["y"])
+        return np.where(self["lift"] > 0, np.maximum(self["y"] * np.exp(-self["lift"]), SMALLEST), self["y"])
+
+    @property
+    def logarithms(self) -> np.ndarray:
+        """Of the present populations, however small."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.log(self["y"]) - self["lift"]
+
+    def recent(self, count: int) -> np.ndarray:
+        """The states (orbit, time, state) at ``count`` even times over the longest delay, up to the present."""
+        if not self.past:
+            return self.states[:, None]
+        times = self["t"][:, None] - self["delay"].max(axis=1)[:, None] * np.linspace(1, 0, count)
+        return self.past.at(times, len(self.names))
 
     @property
     def growth(self) -> np.ndarray:
@@ -120,13 +146,17 @@ class Orbits:
     def failed(self) -> np.ndarray:
         return self["status"] >= BLOWN_UP
 
+    def reason(self, index: int) -> str:
+        """Why an orbit failed, and what to do about it."""
+        return failures.reason(self.field, self.records[index])
+
     def give_up_on(self, unbounded: np.ndarray) -> None:
         """Mark orbits as blown up although they are still finite."""
         unbounded = unbounded & ~self.failed
         self["status"][unbounded], self["culprit"][unbounded] = BLOWN_UP, np.abs(self["y"][unbounded]).argmax(axis=1)
 
     def stiffness(self, which: Any) -> np.ndarray:
-        """The step size times the fastest rate. Stability keeps it below about 6, and accuracy well below that."""
+        """The step size times the fastest rate. An explicit step keeps it below about 6."""
         chosen = self.records[which]
         jacobian = np.nan_to_num(self.field.jacobian(chosen["y"], chosen["p"], chosen["t"]), posinf=0, neginf=0)
         return chosen["h"] * np.abs(np.linalg.eigvals(jacobian)).max(axis=-1)
@@ -141,82 +171,57 @@ class Orbits:
         An orbit that fails stays where it failed, and ``reason`` says why.
         """
         n, times = len(self.names), np.ascontiguousarray(times, dtype=float)
-        samples, maxima = np.full((len(self), len(times), n), np.nan), np.empty((len(self), capacity + n, n + 2))
+        samples, maxima = np.full((len(self), len(times), n), np.nan), np.empty((len(self), capacity + 2 * n, n + 2))
+        status, taken = self["status"], self["steps"]
         if not capacity:
             self["watch"] = 0
-        self["stop"], self["found"] = stop, 0
-        self["due"], self["sampled"] = times[0] if len(times) else stop, 0
-        self["status"] = np.where(self.failed, self["status"], np.where(self["t"] < stop, RUNNING, ARRIVED))
-        self["h"] = np.where(self["h"] > 0, self["h"], 1e-4 * np.minimum(self["stop"], 1))
-        limit = np.minimum(self["steps"] + (np.inf if steps is None else steps), max_steps)
-        size = n * (1 + len(self["growth"].T))
-        while len(going := np.flatnonzero((self["status"] == RUNNING) & (self["steps"] < limit))):
-            self["pause"] = np.minimum(limit, self["steps"] + 300_000 // size)
-            self._advance(going, times, samples, maxima, capacity)
-            self.report(float(np.mean(self["t"] / np.maximum(self["stop"], SMALLEST))))
-            slow = going[(self["status"][going] == RUNNING) & (self["stiff"][going] == 0)]
-            if steps is None and len(slow) and not self.sensitivities:
-                slow = slow[(self["stop"] - self["t"])[slow] > STIFF_STEPS * self["h"][slow]]
-                self["stiff"][slow] = self.stiffness(slow) > 2
-        self["status"][(self["status"] == RUNNING) & (self["steps"] >= max_steps)] = STEP_LIMIT
+        self["stop"], self["found"], self["sampled"] = stop, 0, 0
+        status[status < BLOWN_UP] = RUNNING
+        self["h"] = np.where(self["h"] > 0, self["h"], FIRST_STEP * np.minimum(self["stop"], 1))
+        limit = max_steps if steps is None else np.minimum(taken + steps, max_steps)
+        self._refuse_undefined(taken == 0)
+        present = self["y"] > 0
+        job = {"time_count": len(times), "capacity": capacity, "times": times, "samples": samples, "maxima": maxima}
+        while ((status == RUNNING) & (taken < limit)).any():
+            for solver in SOLVERS:
+                if len(chosen := np.flatnonzero((status == RUNNING) & (taken < limit) & (self["solver"] == solver))):
+                    self["pause"] = np.minimum(
+                        limit, taken + WORK_PER_CALL[solver] // (n + self["tangents"][0].size) + 1
+                    )
+                    self._advance(solver, chosen, job)
+            if self.past and (crowded := status == OUT_OF_MEMORY).any():
+                self.past.grow()
+                status[crowded] = RUNNING
+            if self.report:
+                self.report(float(np.mean(self["t"] / np.maximum(self["stop"], SMALLEST))))
+        going = status == RUNNING
+        status[going] = np.where(self["t"] >= self["stop"], ARRIVED, np.where(taken >= max_steps, STEP_LIMIT, RUNNING))[
+            going
+        ]
+        self._refuse_undefined((present & (self["y"] == 0)).any(axis=1))
         return samples, maxima
 
-    def _advance(
-        self, going: np.ndarray, times: np.ndarray, samples: np.ndarray, maxima: np.ndarray, capacity: int
-    ) -> None:
-        """One slice of each orbit, in calls short enough for the interrupt button."""
-        checkpoint = getattr(running, "checkpoint", lambda: None)
-        stiff = self["stiff"][going] > 0
-        for index in going[stiff]:
-            from . import implicit
+    def _refuse_undefined(self, which: np.ndarray) -> None:
+        """Fail those of these orbits whose rates have no value because a population is zero."""
+        if self.field.singular_at_zero and len(some := np.flatnonzero(which & (self["y"] == 0).any(axis=1))):
+            undefined = failures.undefined_at_zero(self.field, self.records[some])
+            wrong = undefined.any(axis=1) & ~self.failed[some]
+            self["status"][some[wrong]], self["culprit"][some[wrong]] = UNDEFINED, undefined[wrong].argmax(axis=1)
 
-            checkpoint()
-            implicit.run(self.field, self.records[index], times, samples[index], maxima[index], capacity)
-        n, k, going = len(self.names), len(self["growth"].T), going[~stiff].astype(np.int64)
-        lanes = LANES if len(going) > 2 else 1
-        at = layout.rows(n, len(self.field.parameters), k)
-        for first in range(0, len(going), 256):
-            checkpoint()
-            advance, interpolate, constants = _stepper(self.field, lanes, k, self.sensitivities)
-            chosen, space = going[first : first + 256], np.zeros((at.constants + constants) * lanes + 8)
-            work = space[-space.ctypes.data % 64 // 8 :]
-            sizes = [advance, interpolate, lanes, n, k, len(self.field.populations), len(self), len(chosen), len(times)]
-            integers = np.array([*sizes, capacity], np.int64), np.array(at, np.int64)
-            _driver()(*(array.ctypes.data for array in (*integers, work, self.records, chosen, times, samples, maxima)))
-
-    def reason(self, index: int) -> str:
-        """Why an orbit failed, and what to do about it."""
-        orbit = self.records[index]
-        culprit, when = int(orbit["culprit"]), f"t = {orbit['t']:.6g}"
-        name = self.names[culprit]
-        place = ", ".join(f"{state} = {value:.4g}" for state, value in zip(self.names, orbit["y"], strict=True))
-        return {
-            layout.BLOWN_UP: f"The solution blows up near {when}: {name} reaches {orbit['y'][culprit]:.3g}. "
-            "Check the signs of its terms, or stop earlier.",
-            layout.UNDEFINED: f"The equation of {name} has no finite value at {when}, where {place}. "
-            "Look for a division by zero, a root or log of a negative number, or a missing piece.",
-            layout.NEGATIVE: f"{name} turns negative near {when}: it still falls when it is zero. "
-            "Make its losses vanish with it, or make the model with nonnegative=False.",
-            layout.STUCK: f"The step size collapses at {when}, where {place}. "
-            "The equations are singular there: look for a denominator that reaches zero.",
-            layout.STEP_LIMIT: f"The run passed the step limit of {orbit['steps']:,.0f} steps at {when}. "
-            "Shorten t_end, or give simulate a larger max_steps. If the solution slides along the switch of a "
-            "piecewise term, smooth that term.",
-        }[int(orbit["status"])]
-
-
-def flow(
-    model: Model, starts: np.ndarray, durations: Any, parameters: Any, varied: int, rtol: float = 1e-11
-) -> tuple[Orbits, np.ndarray, np.ndarray]:
-    """The orbits after ``durations``, with the derivatives of their ends by the start and by parameter ``varied``.
-
-    The derivatives are shaped (orbit, end state, start state) and (orbit, end state). Check ``failed`` before use.
-    """
-    orbits = Orbits(model, starts, parameters, rtol)
-    scale, unit = orbits["scale"], np.abs(orbits["p"][:, varied])
-    unit = np.where(unit > 0, unit, 1.0)
-    orbits.carry(np.eye(scale.shape[1] + 1, scale.shape[1]) * scale[:, None, :])
-    orbits.sensitivities, orbits["direction"][:, varied], orbits["h"] = True, unit, np.asarray(durations) / 4
-    orbits.run(durations, max_steps=200_000)
-    columns = orbits["tangents"].transpose(0, 2, 1)
-    return orbits, columns[:, :, :-1] / scale[:, None, :], columns[:, :, -1] / unit[:, None]
+    def _advance(self, solver: int, chosen: np.ndarray, arguments: dict[str, Any]) -> None:
+        """One slice of each chosen orbit."""
+        lanes = LANES if len(chosen) >= FEWEST_FOR_LANES else 1
+        compiled = kernel(self.field, solver, lanes, self["growth"].shape[1], self.sensitivities)
+        job, scratch = compiled.job.copy(), np.zeros(compiled.scratch_size)
+        arguments = arguments | {"orbit_count": len(self), "records": self.records, "scratch": scratch}
+        if self.past:
+            arguments |= {"memory": self.past.steps.shape[1], "past": self.past.steps, "kink_array": self.past.kinks}
+        for name, value in arguments.items():
+            job[name] = value.ctypes.data if isinstance(value, np.ndarray) else value
+        for first in range(0, len(chosen), ORBITS_PER_CALL):
+            check_interrupt()
+            some = chosen[first : first + ORBITS_PER_CALL].astype(np.int64)
+            space = np.zeros(compiled.row_count * lanes + ALIGNMENT)
+            job["work"] = space.ctypes.data + -space.ctypes.data % ALIGNMENT
+            job["chosen"], job["chosen_count"] = some.ctypes.data, len(some)
+            compiled.drive(job.ctypes.data, compiled.rows.ctypes.data)

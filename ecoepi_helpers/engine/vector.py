@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from llvmlite import ir
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
+FEW = 4  # turns of a loop that are worth writing out
 
 
 def _operator(instruction: str, *options: str) -> Callable[["Vector", Any], "Vector"]:
@@ -120,6 +121,23 @@ class Code:
         bits = ir.IntType(self.lanes)
         return self.builder.icmp_unsigned("!=", self.builder.bitcast(mask.value, bits), bits(0))
 
+    def none(self, mask: Vector) -> ir.Value:
+        return self.builder.not_(self.any(mask))
+
+    def offset(self, first: Any, index: Any, stride: int = 1) -> Any:
+        """The row ``first + index*stride``, of whole numbers or loop variables."""
+        first, index = (x if isinstance(x, ir.Value) else INTEGER(int(x)) for x in (first, index))
+        return self.builder.add(first, self.builder.mul(index, INTEGER(stride)))
+
+    @contextmanager
+    def repeat(self) -> Iterator[Callable[[ir.Value], object]]:
+        """A loop in the generated code. Its last line gives ``until`` the condition on which it ends."""
+        body, after = self.function.append_basic_block(), self.function.append_basic_block()
+        self.builder.branch(body)
+        self.builder.position_at_end(body)
+        yield lambda done: self.builder.cbranch(done, after, body)
+        self.builder.position_at_end(after)
+
     @contextmanager
     def loop(self, stop: Any, start: Any = 0, step: int = 1) -> Iterator[ir.Value]:
         """A loop in the generated code, which runs at least once."""
@@ -142,3 +160,40 @@ class Code:
         else:
             with self.loop(stop, start, step) as index:
                 yield index
+
+    def few(self, stop: int, start: int = 0, step: int = 1) -> Iterable[Any]:
+        """Like ``each``, but written out if it is short, for the innermost work."""
+        return range(start, stop, step) if len(range(start, stop, step)) <= FEW else self.each(stop, start, step)
+
+
+class Complex(NamedTuple):
+    """A complex number for each lane, kept in two rows."""
+
+    re: Vector
+    im: Vector
+
+    @classmethod
+    def load(cls, code: Code, *rows: Any, array: int = 0) -> "Complex":
+        return cls(code.load(*rows, array=array), code.load(*rows, 1, array=array))
+
+    def store(self, *rows: Any, array: int = 0) -> None:
+        for part, value in enumerate(self):
+            value.code.store(value, *rows, part, array=array)
+
+    def times(self, other: "Complex") -> "Complex":
+        dot = self.re.code.dot
+        return Complex(
+            dot([(self.re, other.re), (-self.im, other.im)]), dot([(self.re, other.im), (self.im, other.re)])
+        )
+
+    def less(self, a: "Complex", b: "Complex") -> "Complex":
+        """This minus the product of ``a`` and ``b``."""
+        dot = self.re.code.dot
+        return Complex(dot([(-a.re, b.re), (a.im, b.im)], self.re), dot([(-a.re, b.im), (-a.im, b.re)], self.im))
+
+    def reciprocal(self) -> "Complex":
+        code = self.re.code
+        size = code.max(abs(self.re), abs(self.im))  # taken out first, since the square may overflow
+        re, im = self.re / size, self.im / size
+        square = code.dot([(re, self.re), (im, self.im)])
+        return Complex(re / square, -im / square)

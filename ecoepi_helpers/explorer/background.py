@@ -8,7 +8,7 @@ from typing import Any
 
 from IPython import get_ipython
 
-from ..engine.orbits import running
+from ..engine import interruptible
 
 PAUSE = 0.05  # seconds between looks at the lane that goes first
 
@@ -57,7 +57,6 @@ class Worker:
                 threading.Thread(target=run, args=[self._work], name="ecoepi explorer", daemon=True).start()
 
     def _work(self) -> None:
-        running.checkpoint = self._checkpoint
         while True:
             while (left := self._asked + self.rest - time.monotonic()) > 0:
                 time.sleep(left)
@@ -67,7 +66,8 @@ class Worker:
                     self._working = False
                     return
             try:
-                self._run(job, self._hand_over)
+                with interruptible(self._checkpoint):
+                    self._run(job, self._hand_over)
             except _Stale:
                 continue
 

@@ -88,9 +88,10 @@ def latex_name(name: str) -> str:
 
 
 def latex(expression: Any) -> str:
-    """A SymPy object as LaTeX, with its symbols typeset by ``latex_name``."""
+    """A SymPy object as LaTeX, with its symbols typeset by ``latex_name`` and gains before losses."""
     symbols = getattr(expression, "free_symbols", ())
-    return sp.latex(expression, symbol_names={s: latex_name(s.name) for s in symbols if NAME.fullmatch(str(s))})
+    typeset = {s: latex_name(s.name) for s in symbols if NAME.fullmatch(str(s))}
+    return _GainsFirst({"symbol_names": typeset}).doprint(expression)
 
 
 class _GainsFirst(LatexPrinter):

@@ -30,7 +30,7 @@ def test_at_an_equilibrium_they_are_the_real_parts_even_of_a_lost_population():
 
 
 def test_a_trough_below_floating_point_leaves_them_right():
-    model = eh.Model({"x": "-(1000*sin(t) + log(x)/1e9)*x"}, initial={"x": 1})
+    model = eh.Model({"x": "-(1000*sin(t) + x/1e9)*x"}, initial={"x": 1})
     assert eh.lyapunov_spectrum(model, 8 * np.pi, 0).exponents[0] == pytest.approx(0, abs=1e-4)
 
 

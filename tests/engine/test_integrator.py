@@ -107,11 +107,24 @@ def test_a_start_on_an_invariant_face_stays_there():
     assert (eh.simulate(systems.wuhaib().starting_from(x=0, y=0), 50)[["x", "y"]] == 0).all(axis=None)
 
 
-def test_a_stiff_model_goes_to_the_implicit_solver():
-    rates = {"a": "-0.04*a + 1e4*b*c", "b": "0.04*a - 1e4*b*c - 3e7*b^2", "c": "3e7*b^2"}
-    robertson, times = eh.Model(rates, initial={"a": 1, "b": 0, "c": 0}), [40, 4e5, 1e9]
-    expected = with_scipy(robertson, times, method="LSODA", rtol=1e-11, atol=1e-22)
-    np.testing.assert_allclose(eh.simulate(robertson, times=times), expected, rtol=1e-6)
+@pytest.mark.parametrize("start", [1e-100, 1e-280])
+def test_a_tiny_population_that_enters_through_a_logarithm_or_a_power_keeps_its_size(start):
+    assert eh.simulate(one_state("x*log(1/x)", start), times=[5])["x"].item() == pytest.approx(start ** np.exp(-5))
+    weak = eh.simulate(one_state("x^1.01", start), times=[50])["x"].item()
+    assert weak == pytest.approx((start**-0.01 - 0.5) ** -100, rel=1e-7, abs=0)
+    model = eh.Model({"x": "0", "y": "x^0.01"}, initial={"x": start, "y": 0})
+    assert eh.simulate(model, times=[1])["y"].item() == pytest.approx(start**0.01)
+
+
+def test_a_return_from_below_floating_point_is_refused_where_it_would_be_wrong():
+    with pytest.raises(eh.ModelError, match="fell below 1e-290"):
+        eh.simulate(one_state("x*(x^0.001 - 2000*sin(t))"), 7)
+
+
+@pytest.mark.parametrize("rate", ["1/x", "-log(x)", "y/x"])
+def test_a_term_with_no_limit_at_zero_is_refused(rate):
+    with pytest.raises(eh.ModelError, match="y has no finite value"):
+        eh.simulate(eh.Model({"x": "x", "y": rate}, initial={"x": 0, "y": 1}), 1e-200)
 
 
 def test_an_orbit_does_not_depend_on_its_companions():

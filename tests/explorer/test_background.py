@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from ecoepi_helpers.engine.orbits import running
+from ecoepi_helpers.engine import check_interrupt
 from ecoepi_helpers.explorer import background
 
 
@@ -47,7 +47,7 @@ def test_an_endless_job_stops_for_a_newer_one_whose_error_is_delivered():
     def endless():
         began.set()
         while True:
-            running.checkpoint()
+            check_interrupt()
 
     lane = background.Worker(shown.append)
     lane.start(endless)
