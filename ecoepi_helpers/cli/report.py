@@ -1,7 +1,6 @@
 """Make reports, and put their files in place all together or not at all."""
 
 import re
-import tempfile
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import nbformat
 
 from ..model import ModelError
+from ..model.text_files import scratch_folder
 from . import page, tables
 from .job import Job, spoken
 from .scenarios import Scenario
@@ -24,7 +24,8 @@ def check_folder(folder: Path, names: tuple[str, ...], inputs: list[Path]) -> No
             raise ModelError(f"The report would replace {target}, which is a folder or its own input. Change --out.")
     existing = next(path for path in [folder.absolute(), *folder.absolute().parents] if path.exists())
     try:
-        tempfile.TemporaryFile(dir=existing).close()
+        with scratch_folder(existing) as scratch:
+            (scratch / "trial").touch()
     except OSError as error:
         raise ModelError(f"Nothing can be written in {existing} ({error.strerror}). Change --out.") from None
 
@@ -32,13 +33,13 @@ def check_folder(folder: Path, names: tuple[str, ...], inputs: list[Path]) -> No
 def publish(folder: Path, files: Mapping[str, bytes]) -> None:
     """Write all the files aside, then rename them into ``folder``. If one cannot go in, the earlier ones come back."""
     folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".ecoepi-") as scratch:
+    with scratch_folder(folder) as scratch:
         moves = []
         for name, content in files.items():
-            Path(scratch, name).write_bytes(content)
+            (scratch / name).write_bytes(content)
             if (folder / name).exists():
-                moves.append((folder / name, Path(scratch, f"earlier-{name}")))
-        moves += [(Path(scratch, name), folder / name) for name in files]
+                moves.append((folder / name, scratch / f"earlier-{name}"))
+        moves += [(scratch / name, folder / name) for name in files]
         done = []
         try:
             for source, target in moves:

@@ -4,7 +4,8 @@ import contextlib
 import functools
 import hashlib
 import os
-import tempfile
+import subprocess
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,23 @@ from pathlib import Path
 import llvmlite
 import llvmlite.binding as llvm
 import platformdirs
+
+from ..model import ModelError
+from ..model.text_files import write_atomically
+
+SEAL_BYTES = hashlib.sha256().digest_size
+# The levels of x86-64, with the features of each as LLVM names them.
+_LEVELS = {"x86-64": {"sse2"}}
+_LEVELS["x86-64-v2"] = _LEVELS["x86-64"] | {"cx16", "popcnt", "sahf", "sse3", "sse4.1", "sse4.2", "ssse3"}
+_LEVELS["x86-64-v3"] = _LEVELS["x86-64-v2"] | {"avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave"}
+_LEVELS["x86-64-v4"] = _LEVELS["x86-64-v3"] | {"avx512bw", "avx512cd", "avx512dq", "avx512f", "avx512vl"}
+# LLVM tells of a name that it does not know only on its standard error, so another process has to ask it.
+_ASK_LLVM = """
+import sys
+import llvmlite.binding as llvm
+llvm.initialize_native_target()
+llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(sys.argv[1])
+"""
 
 _LOCK = threading.RLock()  # LLVM is not thread-safe
 _LOADED: dict[str, llvm.ExecutionEngine] = {}
@@ -24,13 +42,36 @@ def cache_folder() -> Path:
 
 @functools.cache
 def processor() -> tuple[str, str]:
-    """The name and features of the processor to compile for. ``ECOEPI_CPU`` names another, such as ``x86-64-v3``."""
-    if name := os.environ.get("ECOEPI_CPU"):
-        return name, ""
+    """The name and features of the processor to compile for.
+
+    ``ECOEPI_CPU`` names another, such as ``x86-64-v3``. Those of its features that this processor lacks are left out,
+    since their instructions would kill the process.
+    """
+    here = _host_features()
+    name = os.environ.get("ECOEPI_CPU", "").strip().lower()
+    if not name:
+        return llvm.get_host_cpu_name(), here.flatten()
+    on_x86 = llvm.get_process_triple().startswith("x86_64")
+    if not (on_x86 and name in _LEVELS) and not _is_known(name):
+        raise ModelError(
+            f"ECOEPI_CPU is {name!r:.60}, which names no processor of this computer's kind. "
+            f"Unset it, or give a name such as {'x86-64-v3' if on_x86 else 'generic'}."
+        )
+    # Only a level's own features are looked at, so that all processors that reach it share one cache.
+    lacking = [f"-{feature}" for feature in sorted(_LEVELS.get(name, here)) if not here.get(feature, True)]
+    return name, ",".join(["+64bit", *lacking] if on_x86 else lacking)  # LLVM aborts on a processor of 32 bits
+
+
+def _host_features() -> llvm.FeatureMap:
     try:
-        return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        return llvm.get_host_cpu_name(), ""
+        return llvm.get_host_cpu_features()
+    except RuntimeError:  # LLVM cannot list them on every system
+        return llvm.FeatureMap()
+
+
+def _is_known(name: str) -> bool:
+    answer = subprocess.run([sys.executable, "-c", _ASK_LLVM, name], capture_output=True)
+    return name != "help" and b"not a recognized processor" not in answer.stderr  # "help" makes LLVM list them
 
 
 def _machine() -> llvm.TargetMachine:
@@ -87,14 +128,12 @@ def _read(path: Path) -> bytes | None:
         stored = path.read_bytes()
     except OSError:
         return None
-    return stored[32:] if stored[:32] == _seal(path, stored[32:]) else None
+    seal, code = stored[:SEAL_BYTES], stored[SEAL_BYTES:]
+    return code if seal == _seal(path, code) else None
 
 
 def _write(path: Path, code: bytes) -> None:
     """Store by renaming, so that no reader sees half a file. Where nothing can be stored, go on without."""
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(OSError, ModelError):
         path.parent.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-            draft = Path(folder, path.name)
-            draft.write_bytes(_seal(path, code) + code)
-            draft.replace(path)
+        write_atomically(path, _seal(path, code) + code)

@@ -1,10 +1,12 @@
 """Read text in the encodings that people's programs save, and write files that are never left half written."""
 
 import codecs
+import contextlib
 import os
 import re
 import shutil
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -79,3 +81,18 @@ def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:
         raise ModelError(
             f"Cannot write {path}: {error.strerror}. Choose a file in a folder you can write to."
         ) from None
+
+
+@contextlib.contextmanager
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A new folder in ``parent``, which is removed afterwards with what is left in it.
+
+    ``tempfile`` does not serve in a user's folder. On Windows it takes a refusal for a clash of names and tries two
+    billion others, and a file that is moved out of one of its folders stays closed to all but its owner.
+    """
+    folder = parent / f".ecoepi-{uuid.uuid4().hex[:12]}"  # short, for Windows limits the length of a path
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

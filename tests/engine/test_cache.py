@@ -1,8 +1,10 @@
 import ctypes
 import os
+import re
 import subprocess
 import sys
 
+import llvmlite.binding as llvm
 import pytest
 
 import ecoepi_helpers as eh
@@ -15,6 +17,7 @@ import ecoepi_helpers as eh
 model = eh.Model({"secret_name": "-secret_name*(1 + t)"}, initial={"secret_name": 1})
 print(round(eh.simulate(model, times=[1]).iloc[0, 0], 8), "ecoepi_helpers.engine.stepper" in sys.modules)
 """
+ON_X86 = llvm.get_process_triple().startswith("x86_64")
 COMPILED, LOADED = "0.22313016 True", "0.22313016 False"
 
 
@@ -63,6 +66,46 @@ def test_a_damaged_file_is_compiled_again(tmp_path, load, damage):
 def test_a_cache_that_cannot_be_written_is_done_without(tmp_path, load):
     (tmp_path / "file").write_text("permissions would not stop root, but nobody can make a folder inside a file")
     assert load(tmp_path / "file" / "cache", answer_function(5)) == 5
+
+
+@pytest.fixture
+def compile_for(monkeypatch):
+    def compile_for(name, **features):
+        monkeypatch.setenv("ECOEPI_CPU", name)
+        if features:
+            monkeypatch.setattr(llvm, "get_host_cpu_features", lambda: llvm.FeatureMap(features))
+        cache.processor.cache_clear()
+
+    yield compile_for
+    cache.processor.cache_clear()
+
+
+@pytest.mark.parametrize("name", ["x86-64-v9", "apple-m1" if ON_X86 else "x86-64-v3"])
+def test_an_unknown_processor_is_refused(tmp_path, load, compile_for, name):
+    compile_for(name)
+    with pytest.raises(eh.ModelError, match=f"ECOEPI_CPU is '{name}'.*Unset it"):
+        load(tmp_path, answer_function(6))
+
+
+@pytest.mark.skipif(not ON_X86, reason="the names are those of x86 processors")
+@pytest.mark.parametrize("name", [" X86-64-V4", "skylake-avx512", "i686"])
+def test_code_for_another_processor_keeps_to_what_this_one_can_run(compile_for, name):
+    def registers(**features):
+        compile_for(name, **features)
+        code = "define void @square(ptr %p) { %x = load <8 x double>, ptr %p \n %y = fmul <8 x double> %x, %x \n"
+        module = llvm.parse_assembly(code + "store <8 x double> %y, ptr %p \n ret void }")
+        return set(re.findall("[xyz]mm", cache._machine().emit_assembly(module)))
+
+    assert registers(avx=False) == {"xmm"}
+    assert (registers(avx=True) == {"xmm"}) == (name == "i686")
+
+
+@pytest.mark.skipif(not ON_X86, reason="the names are those of x86 processors")
+def test_processors_that_reach_a_level_share_its_code(compile_for):
+    compile_for("x86-64-v3", avx2=True, avx512f=True)
+    newer = cache.processor()
+    compile_for("x86-64-v3", avx2=True, avx512f=False)
+    assert cache.processor() == newer
 
 
 def test_other_parameter_values_never_recompile(monkeypatch):
