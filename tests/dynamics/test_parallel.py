@@ -1,5 +1,6 @@
 import _thread
 import os
+import signal
 import subprocess
 import sys
 import threading
@@ -103,7 +104,15 @@ def test_another_checkpoint_is_refused_and_kept(tmp_path, model, grid, differenc
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
 
 
-def test_an_interrupt_stops_the_threads(monkeypatch):
+@pytest.fixture
+def interrupts_heard():
+    """A shell starts a background job with SIGINT ignored, and Python then raises no KeyboardInterrupt."""
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, inherited)
+
+
+def test_an_interrupt_stops_the_threads(monkeypatch, interrupts_heard):
     calls, advance, earlier = [], Orbits._advance, set(threading.enumerate())
 
     def interrupting(orbits, *arguments):
