@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,31 @@ from .datasets import description
 from .parallel import Grid
 
 FORMAT_VERSION = 1
+SEAL_BYTES = hashlib.sha256().digest_size
+
+
+def _job(points: Grid, effort: float) -> dict[str, Any]:
+    """All that decides the outcomes. What a model lacks has no entry, so that its stored checkpoints stay valid."""
+    model = description(points.model)
+
+    def unvaried(values: dict[str, Any]) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if name not in points.axes}
+
+    job = {
+        "equations": [*map(list, model["equations"].items()), model["nonnegative"]],
+        "parameter values": unvaried(model["parameters"]),
+        "start": unvaried(model["initial"]),
+        "grid": [[name, values.tolist()] for name, values in points.axes.items()],
+        "effort": effort,
+        **{key: model[key] for key in ("events", "history", "period") if key in model},
+    }
+    # Unless a start follows an axis of the grid, its value says all.
+    followed = {
+        str(name) for start in unvaried(dict(points.model.start_formulas)).values() for name in start.free_symbols
+    }
+    if followed & points.axes.keys():
+        job["start"] |= unvaried(model["start_formulas"])
+    return job
 
 
 class Checkpoint:
@@ -22,15 +48,7 @@ class Checkpoint:
         if not isinstance(folder, str | os.PathLike):
             raise ModelError(f"checkpoint must be the path of a folder, not {folder!r:.60}.")
         self.folder, self.record = Path(folder), record
-        model = description(points.model)
-        held = {key: {n: v for n, v in model[key].items() if n not in points.axes} for key in ("parameters", "initial")}
-        job = {
-            "equations": [*map(list, model["equations"].items()), model["nonnegative"]],
-            "parameter values": held["parameters"],
-            "start": held["initial"],
-            "grid": [[name, values.tolist()] for name, values in points.axes.items()],
-            "effort": effort,
-        }
+        job = _job(points, effort)
         self.job = json.dumps(job, sort_keys=True).encode()
         manifest = self.folder / "checkpoint.json"
         try:
@@ -40,11 +58,11 @@ class Checkpoint:
             stored = dict(json.loads(manifest.read_bytes()))
         except (OSError, ValueError, TypeError) as error:
             raise ModelError(f"The checkpoint in {folder} cannot be used: {error}. Give another folder.") from None
-        if stored.get("format_version") != FORMAT_VERSION:
+        if stored.pop("format_version", None) != FORMAT_VERSION:
             raise ModelError(
                 f"{manifest} is not a checkpoint that this version can read. Upgrade, or give another folder."
             )
-        if other := [key for key in job if stored.get(key) != job[key]]:
+        if other := [key for key in job | stored if stored.get(key) != job.get(key)]:
             raise ModelError(
                 f"The checkpoint in {folder} is from another model or grid: it differs in its {' and '.join(other)}. "
                 "It is left as it is; give another folder."
@@ -59,7 +77,9 @@ class Checkpoint:
     def read(self, block: range) -> np.ndarray | None:
         """The block's outcomes, or None if they are missing or damaged."""
         stored = self._path(block).read_bytes() if self._path(block).is_file() else b""
-        return np.frombuffer(stored[32:], self.record) if stored[:32] == self._seal(block, stored[32:]) else None
+        seal, data = stored[:SEAL_BYTES], stored[SEAL_BYTES:]
+        whole = seal == self._seal(block, data) and len(data) == len(block) * self.record.itemsize
+        return np.frombuffer(data, self.record) if whole else None
 
     def write(self, block: range, outcomes: np.ndarray) -> None:
         write_atomically(self._path(block), self._seal(block, outcomes.tobytes()) + outcomes.tobytes())

@@ -16,7 +16,13 @@ FORMAT_VERSION = 1
 
 
 def description(model: Model) -> dict[str, Any]:
-    """The model as plain data."""
+    """The model as plain data. Events, starts that follow, a history and a period are named only if it has any."""
+    occasional = {
+        "events": [event.line() for event in model.events],
+        "start_formulas": {state: str(formula) for state, formula in model.start_formulas.items()},
+        "history": {state: str(formula) for state, formula in model.history.items()},
+        "period": "" if model.period is None else str(model.period),
+    }
     return {
         "name": model.name,
         "equations": {state: str(rate) for state, rate in model.equations.items()},
@@ -24,6 +30,7 @@ def description(model: Model) -> dict[str, Any]:
         "initial": dict(model.initial),
         "nonnegative": model.nonnegative,
         "descriptions": {n: d for n, d in model.descriptions.items() if n not in model.terms},
+        **{key: value for key, value in occasional.items() if value},
     }
 
 

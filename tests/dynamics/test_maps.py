@@ -29,8 +29,8 @@ def test_the_regimes_lie_where_the_formulas_say():
 def test_it_saves_to_netcdf_with_its_model(tmp_path):
     found = eh.regime_map(systems.naji(), {"r": [3, 15, 18], "λ": [3.4]})
     assert found["kind"].values.ravel().tolist() == ["equilibrium", "cycle", "chaos"]
-    found.to_netcdf(tmp_path / "map.nc", engine="h5netcdf")
-    loaded = xarray.load_dataset(tmp_path / "map.nc", engine="h5netcdf")
+    found.to_netcdf(tmp_path / "map.nc")
+    loaded = xarray.load_dataset(tmp_path / "map.nc")
     xarray.testing.assert_identical(loaded, found)
     assert json.loads(loaded.attrs["model"])["parameters"]["K"] == 400
 
