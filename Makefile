@@ -1,7 +1,12 @@
 # docs/install.md and docs/testing.md describe these commands.
 BIN := .venv/bin
-PYTHON ?= $(shell for p in python3 python python3.14 python3.13 python3.12 python3.11; do \
-	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+# The Pythons that every dependency has wheels for.
+SUITS := import platform, sys; \
+	newest = (3, 13) if (sys.platform, platform.machine()) == ("darwin", "x86_64") else (3, 15); \
+	sys.exit(not (3, 11) <= sys.version_info[:2] <= newest)
+PYTHON ?= $(shell for p in python3 python python3.15 python3.14 python3.13 python3.12 python3.11; do \
+	$$p -c '$(SUITS)' 2>/dev/null && echo $$p && break; done)
+NO_PYTHON := Python 3.11 to 3.15 (to 3.13 on an Intel Mac) was not found. Install it, or name it: make PYTHON=/path/to/python
 
 .PHONY: lab test lint refresh expected differences
 
@@ -25,4 +30,4 @@ refresh expected differences: .venv/installed-test
 	touch $@ .venv/installed-lab
 
 $(BIN)/pip:
-	$(or $(PYTHON),$(error Python 3.11 or later was not found. Install it, or name it: make PYTHON=/path/to/python)) -m venv .venv
+	$(or $(PYTHON),$(error $(NO_PYTHON))) -m venv .venv

@@ -9,11 +9,14 @@ import sys
 import sysconfig
 import tomllib
 import venv
+from collections import defaultdict
 from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
 import yaml
+from packaging.requirements import Requirement
+from packaging.specifiers import SpecifierSet
 
 import regression
 from ecoepi_helpers.cli import shipped
@@ -33,11 +36,36 @@ def package(requirement):
     return re.match(r"[\w-]+", requirement)[0].lower().replace("_", "-")
 
 
+def required(python="3.11", system="linux", machine="x86_64"):
+    """The versions of each package that pip may install there."""
+    place = {"python_version": python, "sys_platform": system, "platform_machine": machine}
+    versions = defaultdict(SpecifierSet)
+    for requirement in map(Requirement, PROJECT["dependencies"]):
+        if not requirement.marker or requirement.marker.evaluate(place):
+            versions[requirement.name] &= requirement.specifier
+    return dict(versions)
+
+
 def test_conda_and_pip_have_the_same_dependencies():
-    python, pip, *conda = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    python, pip, *conda, wheels = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
     assert (python, pip) == (PROJECT["requires-python"].replace(">=", "python="), "pip")
-    as_pip = [re.sub(r"^[\w-]+", lambda name: CONDA_NAMES.get(name[0], name[0]), line) for line in conda]
-    assert sorted(as_pip) == sorted(PROJECT["dependencies"])
+    listed = [Requirement(line) for line in conda + wheels["pip"] if not line.startswith("--")]
+    assert {CONDA_NAMES.get(line.name, line.name): line.specifier for line in listed} == required()
+
+
+@pytest.mark.parametrize("name", ["llvmlite", "numba", "scipy"])
+def test_what_the_engine_leans_on_has_an_upper_bound(name):
+    assert "<" in {bound.operator for bound in required()[name]}
+
+
+def test_only_intel_macs_are_held_to_the_last_numba_with_wheels_for_them():
+    assert list(required(system="darwin")["numba"].filter(["0.62.1", "0.63.0b1", "0.63.0"], True)) == ["0.62.1"]
+    assert required(system="darwin", machine="arm64") == required()
+
+
+@pytest.mark.parametrize(("python", "writers"), [("3.14", {"h5netcdf", "h5py"}), ("3.15", {"netcdf4"})])
+def test_every_python_gets_a_writer_of_netcdf(python, writers):
+    assert required(python).keys() & {"h5netcdf", "h5py", "netcdf4"} == writers
 
 
 def test_every_import_is_a_declared_dependency():
