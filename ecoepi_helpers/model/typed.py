@@ -77,8 +77,8 @@ def read_block(
     history: dict[str, sp.Expr] = {}
     for words in timed["history"]:
         past = read_settings(source, words[1:], formula, rates, "A history belongs to a state")
-        for state in sorted(past.keys() & history.keys()):
-            source.fail(f"{state} has two histories. Keep one", words[0])
+        if twice := sorted(past.keys() & history.keys()):
+            source.fail(f"{twice[0]} has two histories. Keep one", words[0])
         history |= past
     for words in timed["period"][1:]:
         source.fail("The period is given twice. Keep one", words[0])

@@ -1,3 +1,4 @@
+import openpyxl
 import pytest
 
 from ecoepi_helpers import ModelError
@@ -51,6 +52,42 @@ def test_layouts(read, text):
 )
 def test_the_decimal_mark_comes_from_the_table(read, text, values):
     assert [row["r"] for _, row in read(text)] == values
+
+
+@pytest.mark.parametrize("total", ["Total,1.75,1200,2.001", "SUM:,,,", ",Total,1200,"])
+def test_a_row_of_totals_is_no_scenario(read, total, capsys):
+    assert read(CLEAN + total) == EXPECTED
+    assert "Line 4 of" in capsys.readouterr().out
+    assert read("name,label\nTotal ban,total") == [("Total ban", {"label": "total"})]
+
+
+def workbook(folder, notebook, rows, merged=None):
+    book = openpyxl.Workbook()
+    book.active.append(["What these runs are for"])
+    sheet = book.create_sheet("Runs")
+    for row in rows:
+        sheet.append(row)
+    if merged:
+        sheet.merge_cells(merged)
+    book.save(folder / "table.xlsx")
+    return [(row.name, row.values) for row in read_scenarios(folder / "table.xlsx", prepare(str(notebook)))]
+
+
+def test_a_workbook(notebook, tmp_path, capsys):
+    rows = [["Title"], [], ["Name", "r", "K"], [2030, 1.125, 1200], ["low", "0,25"], ["Total", "=SUM(B4:B5)"]]
+    expected = [("2030", {"r": 1.125, "K": 1200}), ("low", {"r": 0.25, "K": 1200})]
+    assert workbook(tmp_path, notebook, rows, merged="C4:C5") == expected
+    said = capsys.readouterr().out
+    assert "sheet 'Runs'" in said
+    assert "Line 6" in said
+
+
+def test_bad_workbooks(notebook, tmp_path):
+    with pytest.raises(ModelError, match=r"line 2: .*a formula with no saved result"):
+        workbook(tmp_path, notebook, [["r"], ["=1+1"]])
+    (path := tmp_path / "table.xlsx").write_bytes(path.read_bytes()[:900])
+    with pytest.raises(ModelError, match="damaged"):
+        read_scenarios(path, prepare(str(notebook)))
 
 
 def test_names_and_text_stay_as_typed(read):

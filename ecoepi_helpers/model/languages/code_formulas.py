@@ -178,7 +178,8 @@ class Formulas:
             return [first.token._replace(text=f'"{first.text}"') if first.kind == "string" else first.token]
         if len(nodes) == 1 and first.kind == "group" and first.text != "[":
             return written(first, "(", self.formula(first.items, block), ")")
-        value = references.follow(nodes, block, trail := [])
+        trail: Trail = []
+        value = references.follow(nodes, block, trail)
         if texts(value.nodes[1:]) == ["("] and value.nodes[0] is first and references.items(value) is None:
             return self.call(first, split(nodes[1].items, ","), block)
         if value.nodes and value.nodes[0] is first and references.items(value) is None:

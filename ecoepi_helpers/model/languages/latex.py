@@ -63,7 +63,7 @@ class _Definition(NamedTuple):
 
 def latex_statements(source: Source, text: str, added: Sequence[Statement], valued: Collection[str]) -> list[Statement]:
     """The definitions in ``text``. One in a sentence, such as ``$r = 2$``, counts only if the model needs it."""
-    definitions = []
+    definitions: list[_Definition] = []
     for begin, end, inline, masked in _mathematics(text):
         nodes = nested(source, _tokens(masked, begin, end), _BRACKETS)
         for formula in _formulas(nodes):

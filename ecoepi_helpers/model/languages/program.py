@@ -12,7 +12,7 @@ Key = int | str  # an index, counted from 0, or the name of a member
 _SOLVERS_OF_R = ("ode", "lsoda", "lsode", "lsodes", "lsodar", "vode", "radau", "rk4", "rk", "euler")
 _SOLVERS_OF_MATLAB = ("ode45", "ode23", "ode113", "ode78", "ode89", "ode15s", "ode23s", "ode23t", "ode23tb")
 # The leading arguments of each language's solvers
-SOLVERS = {
+SOLVERS: dict[str, dict[str, tuple[str, ...]]] = {
     "r": dict.fromkeys(_SOLVERS_OF_R, ("y", "times", "func", "parms")),
     "matlab": dict.fromkeys(_SOLVERS_OF_MATLAB, ("func", "times", "y", "options")),
     "python": {"odeint": ("func", "y0", "t", "args"), "solve_ivp": ("fun", "t_span", "y0")},

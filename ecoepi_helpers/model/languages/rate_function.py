@@ -196,7 +196,7 @@ class _RateFunction(References):
         """The rates of statements that stand without their function's head."""
         script, end = self.program.script, len(self.program.source.text)
         formulas = [step.value for steps in script.assignments.values() for step in steps] + [script.result]
-        lists = {}
+        lists: dict[str, Node] = {}
         for row in (row for formula in formulas for row in rows(formula)):
             for node, following in itertools.pairwise(row):
                 head = node.items[0] if len(node.items) == 1 else node
@@ -262,9 +262,10 @@ class _RateFunction(References):
 
     def entries(self, nodes: Nodes) -> list[tuple[Value, Trail, Node]]:
         """Each entry of a list of the rate function, or the one number that stands in its place."""
-        whole = self.follow(nodes, self.rates, trail := [])
+        trail: Trail = []
+        whole = self.follow(nodes, self.rates, trail)
         if self.language == "r" and texts(whole.nodes[:1]) == ["list"] and (items := self.items(whole)):
-            whole = self.follow(items[0].nodes, items[0].block, trail := [])  # the others are only reported
+            whole = self.follow(items[0].nodes, items[0].block, trail)  # the others are only reported
         return self.members(whole, trail, nodes[0])
 
     def members(self, whole: Value, trail: Trail, at: Node) -> list[tuple[Value, Trail, Node]]:
@@ -274,7 +275,8 @@ class _RateFunction(References):
                 self.fail("An entry of this list is never set. Give each, even if it is zero", whole.history[-1].target)
             keys = sorted(keys)
         for key in keys:
-            value = self.member(whole, key, at, own := [])
+            own: Trail = []
+            value = self.member(whole, key, at, own)
             entries.append((value, own, value.nodes[0] if value.nodes else at))
         return entries or [(whole, trail, whole.nodes[0] if whole.nodes else at)]
 
