@@ -65,7 +65,7 @@ class Event:
 
 def is_event(statement: Sequence[Token]) -> bool:
     words = [token.text for token in statement]
-    return ":" in words[2:] and words[0].lower() in _WORDS and words[1] not in ("=", "'")
+    return ":" in words[2:] and words[0].lower() in _WORDS and words[1] not in ("=", "'", ":")
 
 
 def read_event(

@@ -1,5 +1,6 @@
 """Read a whole model as people type it: equations, values, starts, named terms and functions, in any order."""
 
+import contextlib
 import itertools
 import re
 from collections.abc import Collection, Mapping
@@ -27,10 +28,20 @@ def read_block(
     if len(text) > MAX_LENGTH:
         raise ModelError(f"The text is past the limit of {MAX_LENGTH:,} characters.")
     source = Source(re.sub("\r\n?", "\n", text), "the model", lines=True)
+    if language is not None:
+        return _read(source, languages.named(language), parameters, start, terms)
+    if (language := languages.detected(source.text)) != languages.TYPED:
+        with contextlib.suppress(ModelError):  # typed text may look like another language, as with \beta for beta
+            return _read(source, languages.TYPED, parameters, start, terms)
+    return _read(source, language, parameters, start, terms)
+
+
+def _read(
+    source: Source, language: str, parameters: Mapping[str, Any], start: Mapping[str, Any], terms: Mapping[str, Any]
+) -> dict[str, Any]:
     lines: dict[tuple[bool, str], Line] = {}
     timed: dict[str, list[list[Token]]] = {"event": [], "history": [], "period": []}  # read once all names are known
     labels: dict[str, Any] = {"infected": [], "nonnegative": None}
-    language = languages.chosen(language, source.text)
     for statement, comment in languages.translated(source, language, {*parameters, *terms}, start):
         if label_of(statement) in labels:
             labels |= _label(source, statement)

@@ -5,6 +5,7 @@ which every error therefore points. Nothing is run.
 """
 
 import re
+import unicodedata
 from collections.abc import Collection
 
 from .. import names
@@ -19,31 +20,36 @@ LANGUAGES = (TYPED, "latex", "r", "matlab", "python", "julia")
 
 # The first of these that the text shows, outside its comments, decides.
 _SIGNS = [
-    ("python", r"^\s*def \w+\s*\(|\blambda \w+\s*,[\w\s,]*:"),
+    ("python", r"^[ \t]*def \w+\s*\(|\blambda \w+\s*,[\w\s,]*:"),
     ("r", r"(<-|=)\s*function\s*\(|\bwith\s*\(\s*as\.list"),
-    ("matlab", r"^\s*function\s+(\w+|\[[\w\s,]*\])\s*=|@\s*\([\w\s,~]*\)|\bode(45|23|113|15s)\w*\s*\("),
-    ("julia", r"^\s*function\s+\w+!?\s*\(|@unpack\b|\bODEProblem\b|^\s*\w+!?\(\w+, *\w+, *t\)\s*=\s*(\[|SA\[)"),
-    ("latex", r"\\([dtc]?frac|dot|begin|left|cdot|times|prime|mathrm|over|dv)(?![A-Za-z])|&\s*=|\$|\\\\|\\\["),
+    ("matlab", r"^[ \t]*function\s+(\w+|\[[\w\s,]*\])\s*=|@\s*\([\w\s,~]*\)|\bode(45|23|113|15s)\w*\s*\("),
+    ("julia", r"^[ \t]*function\s+\w+!?\s*\(|@unpack\b|\bODEProblem\b|^[ \t]*\w+!?\(\w+, *\w+, *t\)\s*=\s*(\[|SA\[)"),
+    (
+        "latex",
+        r"\\([dtc]?frac|dot|begin|left|cdot|times|prime|mathrm|over|dv)(?![A-Za-z])|&\s*=|(?<![\w\]])\$|\\\\|\\\[",
+    ),
     ("latex", r"\A[^*·×]*\\[A-Za-z][^*·×]*\Z"),
-    (TYPED, r"/\s*d ?\w+[\s\w()]*=|['′’´″]\s*(\(t\))?\s*=|[\u0307ḂḃĊċḊḋĖėḞḟĠġḢḣİṀṁṄṅȮȯṖṗṘṙṠṡṪṫẆẇẊẋẎẏŻż∂]"),
-    ("r", r"^\s*[\w.\[\]]+\s*<-|\blist\s*\(\s*c\s*\("),
+    (TYPED, r"(^|[;,]) *d[^=\n]{0,120}/ *d[^=\n]{1,40}=|['′’´″] *(\(t\))? *=|[\u0307∂]"),
+    ("r", r"^[ \t]*[\w.\[\]]+\s*<-|\blist\s*\(\s*c\s*\("),
     ("python", r"\w\[0\]|\b(np|numpy|math)\.\w"),
     ("julia", r"\w\[[1-9]\d*\]"),
-    ("python", r"^\s*return\b"),
-    ("matlab", r"^\s*d\w+\s*(\([1-9][\d,: ]*\))?\s*=|^\s*\w+(dot|prime)\s*(\([1-9][\d,: ]*\))?\s*="),
+    ("python", r"^[ \t]*return\b"),
+    ("matlab", r"^[ \t]*d\w+\s*(\([1-9][\d,: ]*\))?\s*=|^[ \t]*\w+(dot|prime)\s*(\([1-9][\d,: ]*\))?\s*="),
 ]
 # Lines of the typed language that may stand among those of another.
 _OWN_LINES = r"(?i:(infected|nonnegative|period) *:[^=\n]*|history *:.*|(at t *=|every |when )[^\n$:]*:[^\n$]*=[^\n$]*)"
 _STARTS = rf"{names.NAME.pattern} *\(0\) *:?=.*"
 
 
-def chosen(language: str | None, text: str) -> str:
-    """``language``, or if it is None the one in which ``text`` is written."""
-    if language is not None:
-        return names.resolve(str(language).lower(), LANGUAGES, "language")
+def named(language: str) -> str:
+    return names.resolve(str(language).lower(), LANGUAGES, "language")
+
+
+def detected(text: str) -> str:
+    """The language in which ``text`` seems to be written."""
     if re.search("\frac|\begin", text):
         raise ModelError('Python has taken the backslashes out of this LaTeX. Put an r before the quotes: r"""...""".')
-    bare = re.sub(r"(?m)#.*|(^|;)[ \t]*%.*", "", text)
+    bare = re.sub(r"(?m)#.*|(^|;)[ \t]*%.*", "", unicodedata.normalize("NFD", text))
     return next((name for name, sign in _SIGNS if re.search(sign, bare, re.MULTILINE)), TYPED)
 
 

@@ -8,7 +8,7 @@ from .. import build, names
 from ..expression import COMPARISONS, KEYWORDS, Token
 from ..statements import Statement
 from .program import Block
-from .references import STATES, TIME, References, Trail, Value
+from .references import STATES, TIME, Item, References, Trail, Value
 from .syntax import is_operand
 from .trees import Node, Nodes, listed, split, texts, written
 
@@ -85,7 +85,9 @@ class Formulas:
             return written(at, self.names[value.path])
         is_given = bool(value.nodes or value.history) or root == STATES
         in_a_helper = value.block in self.names  # where it may depend on the arguments
-        if is_given and (written_out or in_a_helper):
+        begins_a_sum = texts(value.nodes) in (["0"], ["0.0"]) and value.block is not references.program.script
+        is_set_again = any(len(block.assignments.get(name, ())) > 1 for name, block in trail)
+        if is_given and (written_out or in_a_helper or (begins_a_sum and is_set_again)):
             return written(at, "(", self.value(value, at), ")")
         inside = [name for name, block in trail if block is references.rates]
         wanted = inside[-1] if inside else trail[0][0] if trail else self.placed_name(at)
@@ -198,6 +200,10 @@ class Formulas:
             return written(name, "((", base, ")^(", power, "))")
         elif word == "sum" and len(arguments) == 1 and references.follow(arguments[0], block).path == (STATES,):
             return listed(name, [written(name, state) for state in self.states], "+")
+        elif word == "sum" and arguments and (self.language == "r" or len(arguments) == 1):
+            wholes = [(references.follow(part, block), part) for part in arguments]
+            entries = [item for whole, part in wholes for item in references.items(whole) or [Item("", part, block)]]
+            return listed(name, [written(name, "(", self.formula(one.nodes, one.block), ")") for one in entries], "+")
         elif word in _FUNCTIONS:
             word = _FUNCTIONS[word]
             arguments = arguments[::-1] if (word, self.language) == ("log", "julia") else arguments  # the base is first

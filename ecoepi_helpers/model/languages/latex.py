@@ -1,5 +1,6 @@
 """LaTeX as papers print it: find the mathematics in a text, and split it into definitions."""
 
+import contextlib
 import re
 from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
@@ -7,8 +8,9 @@ from typing import NamedTuple
 from .. import names
 from ..expression import Source, Token
 from ..statements import Line, Statement, read_line
+from ..values import ModelError
 from .latex_formulas import DERIVATIVES, FRACTIONS, RELATIONS, Formulas, Vocabulary, argument, plain
-from .trees import Node, Nodes, nested, rows, texts, written
+from .trees import Node, Nodes, nested, rows, split, texts, written
 
 _ENVIRONMENTS = (
     r"(?:equation|[xf]?l?align(?:ed)?(?:at)?|eqnarray|gather(?:ed)?|multline|split|displaymath|[dr]?cases|array"
@@ -23,7 +25,9 @@ _MATHEMATICS = re.compile(
     r"|(?P<inline>(?<!\\)\$.*?\$|\\\(.*?\\\))",
     re.DOTALL,
 )
-_DERIVATIVE = re.compile(r"\\dot|\\[dtc]?frac\s*\{[^{}]*\{?\s*d|\\dv|['′]\s*(\(t\))?\s*&?=|\\prime|/\s*dt\s*&?=")
+_DERIVATIVE = re.compile(
+    r"\\dot|\\[dtc]?frac\s*\{(\\\w+|[{\s])*d|\\(dv|odv?)\b|(['′]|\\prime\}?)\s*(\(t\))?[\s&]*=|/\s*dt[\s&]*="
+)
 _VALUE_LINE = re.compile(r"(?m)^[ \t]*\\?\w[\w{}\\]*(\(\w\))?[ \t]*:?=.*")
 _TOKEN = re.compile(
     rf"(?P<begin>(?:{_SIZE}(?:\\\{{|\\lbrace|\.)\s*)?(?:{_COLUMNS}|{_BEGIN}))"
@@ -33,7 +37,7 @@ _TOKEN = re.compile(
     r"|(?P<gap>\n|&|\\q?quad(?![A-Za-z])|\\hspace\*?\{[^{}]*\})"
     rf"|(?P<skip>[^\S\n]|~|\\[,;:! \n]|\{{\}}(?![_^])|{_SIZE}\.?"
     rf"|\\(?:label|tag|[hv]?phantom|vspace|color)\*?\{{[^{{}}]*\}}"
-    r"|\\(?:nonumber|notag|displaystyle|textstyle|limits|rm|it|bf|cal)(?![A-Za-z]))"
+    r"|\\(?:nonumber|notag|hfill|displaystyle|textstyle|limits|rm|it|bf|cal)(?![A-Za-z]))"
     r"|\\(?:text|textrm|textit|textnormal|mbox|intertext)\s*\{(?P<text>[^{}]*)\}"
     r"|(?P<number>(?:[0-9]+(?:\.[0-9]+)?|\.[0-9]+)(?:[eE][-+]?[0-9]+(?![\w\\.]))?)"
     rf"|(?P<command>\\[A-Za-z]+)|(?P<letter>[^\W\d_{names.SUPERSCRIPTS}])|(?P<sign>\\.|[<>:]=|\*\*|.)"
@@ -58,18 +62,22 @@ class _Definition(NamedTuple):
     line: Line
     factor: Nodes  # of a derivative, as in ε dx/dt
     right: Nodes
-    inline: bool
+    aside: bool  # whether it stands apart from the equations
 
 
 def latex_statements(source: Source, text: str, added: Sequence[Statement], valued: Collection[str]) -> list[Statement]:
-    """The definitions in ``text``. One in a sentence, such as ``$r = 2$``, counts only if the model needs it."""
+    """The definitions in ``text``. One that stands apart from the equations counts only if they need it."""
     definitions: list[_Definition] = []
-    for begin, end, inline, masked in _mathematics(text):
-        nodes = nested(source, _tokens(masked, begin, end), _BRACKETS)
-        for formula in _formulas(nodes):
-            definitions += _definitions(source, formula, inline)
+    for begin, end, aside, masked in _mathematics(text):
+        with contextlib.suppress(*[ModelError] * aside):  # a paper has much mathematics that is not its model
+            nodes = nested(source, _tokens(masked, begin, end), _BRACKETS)
+            for formula in _formulas(nodes):
+                with contextlib.suppress(*[ModelError] * aside):
+                    definitions += _definitions(source, formula, aside)
+    definitions = [item for item in definitions if not (item.aside and item.line.kind == "rate")]
     states = {item.line.name for item in definitions if item.line.kind == "rate"}
     clock = {name for item in definitions if item.line.kind == "rate" for name in item.line.arguments} | {"t"}
+    definitions = [d for d in definitions if not (d.aside and d.line.kind == "function" and d.line.name in states)]
     timed = {item.line.name for item in definitions if item.line.kind == "function" and {*item.line.arguments} <= clock}
     functions = {item.line.name for item in definitions if item.line.kind == "function"} - timed
     known = {*valued, *(item.line.name for item in definitions)}
@@ -77,12 +85,16 @@ def latex_statements(source: Source, text: str, added: Sequence[Statement], valu
 
     found: dict[tuple[str, ...], Statement] = {}
     needed = {names.spelled(word.text) for statement, _ in added for word in statement}
-    needed |= {names.spelled(f"{state}_0") for state in states}
-    while due := [
-        item
-        for item in definitions
-        if not item.inline or item.line.kind == "rate" or names.spelled(item.line.name) in needed
-    ]:
+    needed |= {*map(names.spelled, states), *(names.spelled(f"{state}_0") for state in states - {"R"})}
+
+    def is_due(item: _Definition) -> bool:
+        if not item.aside:
+            return True
+        if item.line.kind != "start" and names.find(item.line.name, states):  # as in "where $I = 0$"
+            return False
+        return names.spelled(item.line.name) in needed or (item.line.name, plain(item.right)) == ("R_0", "0")
+
+    while due := list(filter(is_due, definitions)):
         definitions = [item for item in definitions if not any(item is other for other in due)]
         for item in due:
             right, at = formulas.right_side(item.right, item.line), item.right[0]
@@ -99,7 +111,7 @@ def latex_statements(source: Source, text: str, added: Sequence[Statement], valu
 
 
 def _mathematics(text: str) -> Iterator[tuple[int, int, bool, str]]:
-    """Where each stretch of mathematics begins and ends, whether it is in a sentence, and the text without comments."""
+    """Where each stretch of mathematics begins and ends, whether it is an aside, and the text without comments."""
 
     def blank(match: re.Match[str]) -> str:
         return re.sub(".", " ", match.group())
@@ -110,8 +122,14 @@ def _mathematics(text: str) -> Iterator[tuple[int, int, bool, str]]:
     if prose == text or _DERIVATIVE.search(prose):
         yield 0, len(text), False, text
         return
+    dynamic = [match for match in _MATHEMATICS.finditer(text) if _DERIVATIVE.search(match.group())]
+    displayed = [match for match in dynamic if not match["inline"]]
+    equations = {match.start() for match in displayed or dynamic}
     for match in _MATHEMATICS.finditer(text):
-        yield *match.span(), bool(match["inline"]), text
+        has_a_jump = not match["inline"] and re.search(
+            r"\\Delta|\^\{?\+", match.group()
+        )  # which must not be passed over
+        yield *match.span(), match.start() not in equations and not has_a_jump, text
     for match in _VALUE_LINE.finditer(prose):
         yield *match.span(), False, prose
 
@@ -178,12 +196,12 @@ def _formulas(nodes: Nodes) -> list[list[Node]]:
     return formulas
 
 
-def _definitions(source: Source, formula: list[Node], inline: bool) -> Iterator[_Definition]:
+def _definitions(source: Source, formula: list[Node], aside: bool) -> Iterator[_Definition]:
     """What one formula defines: nothing, as in ``S(0) > 0``, one name, or several, as in ``a = b = 1``."""
     words = texts(formula)
     signs = [place for place, word in enumerate(words) if word in ("=", ":=")]
     if not signs or signs[0] == 0:
-        if not inline and not re.fullmatch(r"[^\W\d]\w*(\([0t]\))?(>=?0)?", plain(formula)):
+        if not re.fullmatch(r"[^\W\d]\w*(\([0t]\))?(>=?0)?", plain(formula)):
             source.fail("This is no definition. Keep only the model's equations and values", formula[0].token)
         return
     right = formula[signs[-1] + 1 :]
@@ -191,18 +209,22 @@ def _definitions(source: Source, formula: list[Node], inline: bool) -> Iterator[
         right = right[:-2]
     if r"\equiv" in texts(right):  # which only names the right side
         right = right[: texts(right).index(r"\equiv")]
+    if texts(formula) == ["(", "=", "("] and len(parts := split(formula[0].items, ",")) > 1:  # (S(0), I(0)) = (9, 1)
+        if len(parts) != len(values := split(formula[2].items, ",")):
+            source.fail("The two sides have different lengths", formula[1].token)
+        for part, value in zip(parts, values, strict=True):
+            yield from _definitions(source, [*part, formula[1], *value], aside)
+        return
     for begin, end in zip([-1, *signs], signs, strict=False):
         nodes = formula[begin + 1 : end]
         if not nodes or not right:
             source.fail("One side of this equation is missing", formula[end].token)
         factor, side = _derivative_apart(nodes)
         left = written(side[0], _left_side(side) + " :" * (words[end] == ":=" and plain(side).endswith("(0)")))
-        if inline and not re.fullmatch(r"[\w']+(\([\w,]+\))?(/d\w+)?|d/d.*", _left_side(side).replace(" ", "")):
-            continue
         line = read_line(source, written(side[0], left, "="), "")
         if line.kind == "rate" and len(signs) > 1:
             source.fail("This equation has a second =. Keep one right side", formula[signs[1]].token)
-        yield _Definition(left, line, factor, right, inline)
+        yield _Definition(left, line, factor, right, aside)
 
 
 def _derivative_apart(left: Nodes) -> tuple[Nodes, Nodes]:

@@ -86,6 +86,11 @@ class Formulas:
         after_factor = divides = False
         while rest:
             node = rest[0]
+            if node.is_group("{") and r"\over" not in texts(node.items):  # braces print nothing
+                if (result or rest[1:]) and {"+", "-"} & set(texts(node.items)):
+                    self.fail("These braces print nothing, so the page would show another formula. Use brackets", node)
+                rest[:1] = [item for item in node.items if item.kind not in _LAYOUT]
+                continue
             if node.kind == "sign" and node.text != "|":
                 result.append(rest.pop(0).token)
                 after_factor, divides = False, node.text == "/" or (divides and not after_factor)
@@ -94,6 +99,8 @@ class Formulas:
                 self.fail(r"It is not clear whether this factor is below the slash. Use \frac, or brackets", node)
             if after_factor and (node.kind == "number" or re.fullmatch(r"\([\d.]+\)", plain([node]))):
                 self.fail(r"A number follows a factor. Write an index as x_{12}, or a product with \cdot", node)
+            if after_factor and node.kind == "group" and plain(node.items) in self.vocabulary.clock:
+                self.fail("This may be an argument or a factor. Remove it, or its brackets", node)
             result += written(node, "*" * after_factor, self.factor(rest))
             after_factor = True
         return result
@@ -125,18 +132,7 @@ class Formulas:
         if node.is_group("begin"):
             return self.cases(node)
         if node.kind == "group":
-            inner = [item for item in node.items if item.kind not in _LAYOUT]
-            if node.text == "{" and inner and texts(rest[:1]) == ["_"]:  # {\beta}_{1}
-                rest[:0] = inner
-                return self.factor(rest)
-            if (
-                node.text == "{"
-                and texts(rest[:1]) != ["^"]
-                and {"+", "-"} & {*texts(inner)}
-                and r"\over" not in texts(inner)
-            ):
-                self.fail("These braces print nothing, so the page would show another formula. Use brackets", node)
-            return self.bracketed(inner, node)
+            return self.bracketed(node.items, node)
         if node.text == "|" and "|" in texts(rest):
             end = texts(rest).index("|")
             inside, rest[:] = rest[:end], rest[end + 1 :]

@@ -1,5 +1,6 @@
 """What a program's text assigns to each name, in which function and under which conditions."""
 
+import functools
 import itertools
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -20,19 +21,8 @@ SOLVERS: dict[str, dict[str, tuple[str, ...]]] = {
 }
 _PLAIN_BLOCKS = ("begin", "let", "try", "with", "module")
 _UNFOLLOWED_BLOCKS = ("for", "parfor", "while", "switch", "class", "struct", "mutable", "except", "finally")
-_WITHOUT_EFFECT = (
-    "global",
-    "nothing",
-    "pass",
-    "print",
-    "println",
-    "disp",
-    "fprintf",
-    "cat",
-    "import",
-    "from",
-    "assert",
-)
+_WITHOUT_EFFECT = {"global", "nothing", "pass", "import", "from", "print", "println", "disp", "fprintf", "cat"}
+_WITHOUT_EFFECT |= {"assert", "@assert", "error", "warning", "raise", "stop", "stopifnot"}
 
 
 class Guard(NamedTuple):
@@ -65,7 +55,7 @@ class Block:
     attached: bool = False  # whether the members of its arguments are names in it, as in R's with(...)
     unread: list[Node] = field(default_factory=list)
     guards_from: list[tuple[int, tuple[Guard, ...]]] = field(default_factory=list)
-    mentions: set[str] = field(default_factory=set)
+    mentions: set[str] = field(default_factory=set)  # every name in it
 
     def outwards(self) -> list["Block"]:
         return [self, *(self.parent.outwards() if self.parent else ())]
@@ -82,7 +72,7 @@ class Block:
 
 
 class Call(NamedTuple):
-    solver: Node
+    callee: Node
     arguments: Nodes
     block: Block
 
@@ -102,12 +92,17 @@ def _after(line: Nodes) -> int:
 
 
 class Program:
-    """The blocks of a text, and its calls of a solver."""
+    """The blocks of a text, and its calls."""
 
     def __init__(self, source: Source, language: str) -> None:
         self.source, self.language = source, language
         self.script = Block(Node("name", "", 0))
         self.calls: list[Call] = []
+
+    @functools.cached_property
+    def runs(self) -> list[Call]:
+        """The calls of a solver, once the text is read."""
+        return [call for call in self.calls if call.callee.text in SOLVERS[self.language]]
 
     def read(self, statements: Iterable[Nodes], outermost: Block) -> None:
         opened: list[tuple[Block, tuple[Guard, ...], int]] = [(outermost, (), 0)]  # with the guards from outside an if
@@ -156,7 +151,7 @@ class Program:
     def statement(self, line: Nodes, block: Block, guards: tuple[Guard, ...]) -> None:
         for row in rows(line):
             for node, following in itertools.pairwise(row):
-                if node.kind == "name" and node.text in SOLVERS[self.language] and following.is_group("("):
+                if node.kind == "name" and following.is_group("("):
                     self.calls.append(Call(node, following.items, block))
         if texts(line)[0] in ("const", "local", "global") and "=" in texts(line[2:]):
             line = line[1:]
@@ -171,9 +166,9 @@ class Program:
             value = [*line[:update], sign, Node("group", "(", sign.position, line[update + 1 :])]
             self.assign(line[:update], value, block, since, guards)
         elif "=" in words and words[0] != "return":
-            *targets, value = split(line, "=")
-            if not targets or words[-1] == "=":
+            if "=" in (words[0], words[-1]):
                 self.source.fail("One side of this assignment is missing", first.token)
+            *targets, value = split(line, "=")
             for target in targets:
                 self.assign(target, value, block, since, guards)
         elif words == ["attach"]:

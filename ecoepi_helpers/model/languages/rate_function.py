@@ -11,7 +11,7 @@ from ..statements import Statement
 from ..values import ModelError
 from . import syntax
 from .code_formulas import Formulas, require_readable
-from .program import SOLVERS, Block, Call, Program
+from .program import SOLVERS, Block, Call, Program, selected
 from .references import STATES, TIME, References, Trail, Value
 from .trees import Node, Nodes, rows, split, texts, written
 
@@ -85,8 +85,8 @@ class _RateFunction(References):
         self.vector = "y"  # the name of the list of states
         functions = [block for block in program.script.inner() if len(block.arguments) > 1]
         timed = [block for block in functions if any(_TIME.fullmatch(name.text) for name, *_ in block.arguments)]
-        if program.calls:
-            result = self.enter(*self.solved(program.calls))
+        if program.runs:
+            result = self.enter(*self.solved(program.runs))
         elif timed or (functions and not program.script.result):
             result = self.enter(self.outermost(timed or functions), None)
         else:
@@ -102,16 +102,16 @@ class _RateFunction(References):
         """The function that the solver is given, and the values of its arguments after the states and the time."""
         call, *others = calls
         for other in others:
-            self.fail("This is a second run, which may have other values. Keep one call of a solver", other.solver)
+            self.fail("This is a second run, which may have other values. Keep one call of a solver", other.callee)
         parts = split(call.arguments, ",", ";")
         named = {part[0].text: part[2:] for part in parts if texts(part[1:2]) == ["="] and part[2:]}
         placed = [part for part in parts if texts(part[1:2]) != ["="]]
-        unnamed = [name for name in SOLVERS[self.language][call.solver.text] if name not in named]
+        unnamed = [name for name in SOLVERS[self.language][call.callee.text] if name not in named]
         given = named | dict(zip(unnamed, placed, strict=False))
         self.given, self.caller = {_SAME_ARGUMENT.get(name, name): part for name, part in given.items()}, call.block
-        target = self.given.get("func") or [call.solver]
+        target = self.given.get("func") or [call.callee]
         if texts(target[:2]) == ["@", "("]:
-            name = Node("name", "the rate function", call.solver.position)
+            name = Node("name", "the rate function", call.callee.position)
             self.program.read(
                 syntax.unfolded([name, Node("sign", "=", name.position), *target], self.language), call.block
             )
@@ -134,14 +134,12 @@ class _RateFunction(References):
 
     def enter(self, function: Block, extra: list[list[Node]] | None) -> Nodes:
         """Bind the arguments, and return the rates. ``extra`` is None where no solver is called."""
-        arguments = [argument[0] for argument in function.arguments]
+        arguments = [argument[0] for argument in function.arguments if argument[0].text != "self"]
         output = arguments.pop(0) if self.language == "julia" and len(arguments) > 3 else None
         if len(arguments) < 2 + (self.language == "julia"):
             self.fail("A rate function takes the time and the states", function.head)
-        if self.language == "python" and self.program.calls:
-            time_first = self.program.calls[0].solver.text != "odeint" or texts(self.given.get("tfirst", ())) == [
-                "True"
-            ]
+        if self.language == "python" and self.program.runs:
+            time_first = self.program.runs[0].callee.text != "odeint" or texts(self.given.get("tfirst", ())) == ["True"]
         elif self.language == "python":
             time_first = bool(_TIME.fullmatch(arguments[0].text))
             if time_first == bool(_TIME.fullmatch(arguments[1].text)):
@@ -155,6 +153,9 @@ class _RateFunction(References):
         values = {name.text: part for name, part in zip(arguments, extra or (), strict=False)}
         self.bind_values(function, arguments, values, self.caller, called=extra is not None)
         self.rates, self.vector, result = function, states.text, function.result
+        for outer in dict.fromkeys(self.scopes(function)):
+            if outer.parent and outer is not function:
+                self.pass_only_call(outer)
         if output:
             if texts(result) not in ([], [output.text]):
                 function.unread.append(result[0])
@@ -168,21 +169,41 @@ class _RateFunction(References):
             ):
                 self.fail("This function calls itself", result[0])
             require_readable(self.rates, self)
-            arguments, parts = [argument[0] for argument in inner.arguments], split(result[1].items, ",")
-            values = {name.text: part for name, part in zip(arguments, parts, strict=False) if "=" not in texts(part)}
-            values |= {part[0].text: part[2:] for part in parts if texts(part[1:2]) == ["="] and part[2:]}
-            self.bind_values(inner, arguments, values, self.rates, called=True)
+            self.pass_arguments(inner, Call(result[0], result[1].items, self.rates))
             self.rates, result = inner, inner.result
         require_readable(self.rates, self)
         if not result:
             self.fail("This function returns no rates", self.rates.head)
         return result
 
+    def pass_arguments(self, function: Block, call: Call) -> None:
+        arguments, placed = [argument[0] for argument in function.arguments], []
+        parts = split(call.arguments, ",", ";")
+        for part in parts:
+            spread = texts(part[:1]) == ["*"] and part[1:] and self.keys(self.follow(part[1:], call.block))
+            if "=" not in texts(part):
+                placed += [list(selected(part[1:], key)) for key in spread] if spread else [part]
+        values = {part[0].text: part[2:] for part in parts if texts(part[1:2]) == ["="] and part[2:]}
+        values |= dict(zip([name.text for name in arguments if name.text not in values], placed, strict=False))
+        self.bind_values(function, arguments, values, call.block, called=True)
+
+    def pass_only_call(self, function: Block) -> None:
+        """Bind the arguments of a function around the run. With several calls of it, they have no one value."""
+        calls = [call for call in self.program.calls if call.callee.text == function.head.text]
+        arguments = [argument[0] for argument in function.arguments]
+        if len(calls) == 1:
+            self.pass_arguments(function, calls[0])
+        elif calls:
+            for name in arguments:
+                function.bind(name, (), function)
+        else:
+            self.bind_values(function, arguments, {}, function, called=False)
+
     def bind_values(
         self, function: Block, arguments: list[Node], values: dict[str, list[Node]], block: Block, called: bool
     ) -> None:
         """An argument that no call gives has its default, or the value of the same name outside the function."""
-        defaults = {part[0].text: split(part, "=")[-1] for part in function.arguments if "=" in texts(part)}
+        defaults = {part[0].text: split(part, "=")[-1] for part in function.arguments if "=" in texts(part[1:-1])}
         for name in arguments:
             outside = name.text in self.program.script.assignments
             if value := values.get(name.text) or (self.language == "r" and self.given.get(name.text)):
@@ -296,6 +317,11 @@ class _RateFunction(References):
                 root, *place = self.follow(step.value, step.block).path
                 if root == STATES and len(place) == 1 and place[0] < count:
                     states[place[0]] = name
+        if self.rates.attached and not labels and states == of_rates and self.rates.mentions.isdisjoint(states):
+            self.fail(
+                "It is not clear which names are the states. Add their starts, as init <- c(S = 9, I = 1)",
+                self.rates.head,
+            )
         for state, due, (_, _, at) in zip(of_rates, states, self.derivatives, strict=True):
             if state in states and state != due:
                 problem = f"The rate of {state} is returned in the place of {due}"
@@ -318,7 +344,7 @@ class _RateFunction(References):
         times = self.follow(self.given["times"], self.caller)
         words = texts(times.nodes)
         if ":" in words[1:]:
-            return self.follow(times.nodes[: words.index(":")], times.block)
+            return self.follow(times.nodes[: words.index(":", 1)], times.block)
         if words[1:] == ["("] and words[0] in ("seq", "linspace", "arange", "range"):
             parts = split(times.nodes[1].items, ",")
             named = [part[2:] for part in parts if texts(part[:2]) in (["from", "="], ["start", "="]) and part[2:]]

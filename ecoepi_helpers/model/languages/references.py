@@ -66,7 +66,7 @@ class References:
         self.program.source.fail(problem, node.token)
 
     def scopes(self, block: Block) -> list[Block]:
-        return block.outwards() + [outer for call in self.program.calls[:1] for outer in call.block.outwards()]
+        return block.outwards() + [outer for call in self.program.runs[:1] for outer in call.block.outwards()]
 
     def function(self, name: str, block: Block) -> Block | None:
         return next((scope.functions[name] for scope in self.scopes(block) if name in scope.functions), None)
@@ -91,7 +91,7 @@ class References:
         if state and not self.rates.parent:
             return state
         for scope in self.scopes(block):
-            calls = [call.solver.position for call in self.program.calls if call.block is scope]
+            calls = [call.callee.position for call in self.program.runs if call.block is scope]
             now = name.position if scope is block else calls[0] if calls else math.inf
             if history := [step for step in scope.assignments.get(name.text, ()) if step.since <= now]:
                 return self.assigned(history, scope.guards_at(int(now)) if now < math.inf else (), trail)

@@ -76,6 +76,11 @@ def _tidy(nodes: Nodes, language: str, bracket: str) -> list[Node]:
         last = result[-1] if result else Node("sign", ",", node.position)
         if node.kind == "group":
             node = node._replace(items=_tidy(node.items, language, node.text))
+            if last.kind == "name" and (places := _slice(node, language)):
+                name, comma = result.pop(), Node("sign", ",", node.position)
+                entries = [part for place in places for part in (name, Node("index", str(place), node.position), comma)]
+                result.append(Node("group", "(", name.position, entries))
+                continue
             node = (is_operand(last) and _selection(last, node, language)) or node
         elif node.kind != "string" and node.text == "\n":
             if bracket == "[" and language in ("matlab", "julia") and is_operand(last):
@@ -96,6 +101,14 @@ def _tidy(nodes: Nodes, language: str, bracket: str) -> list[Node]:
             node = Node("group", "(", node.position, names[:-1])
         result.append(node)
     return result
+
+
+def _slice(group: Node, language: str) -> range | None:
+    """The indices, counted from 0, that ``[1:3]`` selects."""
+    ends = re.fullmatch(r"(\d{0,3}):(\d{1,3})", "".join(node.text for node in group.items))
+    if not ends or group.text != ("(" if language == "matlab" else "["):
+        return None
+    return range(int(ends[1] or 0) if language == "python" else max(int(ends[1] or 1) - 1, 0), int(ends[2]))
 
 
 def _selection(last: Node, group: Node, language: str) -> Node | None:

@@ -118,6 +118,19 @@ if __name__ == "__main__":
     params["gamma"] = 0.25
     sol = si.solve_ivp(lambda t, y: rhs(t, y, params), (0, 10), np.array([99, 1], dtype=float), rtol=1e-8)
 """,
+    "inner.py": """def rhs(t, y, beta, gamma):
+    if beta < 0:
+        raise ValueError("negative")
+    S, I = y[:2]
+    return [gamma*I - beta*S*I/N, beta*S*I/N - gamma*I]
+
+def run(beta, gamma=0.25):
+    rates = (beta, gamma)
+    return solve_ivp(lambda t, y: rhs(t, y, *rates), t_span=[0, 9], y0=[99, 1])
+
+N, beta = 100, 7
+run(0.5)
+""",
     "placed.jl": """using DifferentialEquations
 function sis!(du, u, p, t)
     (S, I) = u
@@ -215,12 +228,15 @@ def julia(body):
         (python("v = a\nif t % 365 > 300:\n    v *= b\nv = v - float(x)"), "(a*b if mod(t, 365) > 300 else a) - x"),
         (python("v = np.where(x > a, 0, b) if t < 1 else sum(x)"), "(0 if x > a else b) if t < 1 else x"),
         (julia("v = 2x^2 + 0.5(a + b) + log(2, x) + exp.(x)*π"), "2*x^2 + (a + b)/2 + log(x, 2) + exp(x)*pi"),
+        (python("v = 0\nv += a*x"), "a*x"),
+        (r("v <- sum(x[1:1], a, b)"), "x + a + b"),
         (julia("h(u) = a*u\nv = t < 1 ? h(x) : b"), "a*x if t < 1 else b"),
     ],
-    ids=range(12),
+    ids=range(14),
 )
 def test_formulas(text, typed):
     model = eh.Model.from_text(text, {"a": 3, "b": 5}, {"x": 1})
+    assert set(model.parameters) == {"a", "b"}
     for t in (0.5, 1.5, 6, 330):
         for x in (2, 4):
             point = {model.symbols[name]: value for name, value in {"a": 3, "b": 5, "x": x, "t": t}.items()}
@@ -259,9 +275,11 @@ def test_the_models_time_zero_is_the_start_of_the_run():
         (matlab("v(1) = a; v(3) = b;"), "never set"),
         (matlab("v = x;") + "\n" + matlab("v = a;").replace("f(", "g("), "Both f and g"),
         ("[t, y] = ode45(@elsewhere, [0 1], 1);", "not in this text"),
+        (SCRIPTS["inner.py"] + "run(0.6)", "line 7, .*gamma is set here"),
+        ("with(as.list(y), {dx <- -prey; dy <- prey\nlist(c(dx, dy))})", "which names are the states"),
         (julia("v = 1/2x"), "operator is missing"),
     ],
-    ids=range(20),
+    ids=range(22),
 )
 def test_what_cannot_be_read_for_certain_is_refused(text, message):
     with pytest.raises(eh.ModelError, match=message):

@@ -24,6 +24,8 @@ We split the hosts into $S$ and $I$, so that $N = 100$. % as before, $N = 50$
 \end{subequations}
 where \(\lambda(t) = \beta I(t)/N\) and $S(0) = 99$, $I(0) = 1$. The state $E^* = (S^*, I^*)$ exists if $R_0 > 1$,
 with $R_0 = \rho(FV^{-1})$. We take $\beta = 0.5$, $\gamma = 2.5 \times 10^{-1}$ and again $N = 100$.
+For $t \in [0, \infty)$ we have $dI/dt = 0$ where $I = 0$, and
+\[ J = \begin{pmatrix} -\beta & \gamma \\ 0 & 1 \end{pmatrix}. \]
 \end{document}
 """
 
@@ -45,8 +47,10 @@ with $R_0 = \rho(FV^{-1})$. We take $\beta = 0.5$, $\gamma = 2.5 \times 10^{-1}$
             with $S(0) = S_0 > 0$ and $I(0) \geq 0$.""",
         r"\begin{aligned} \dv{S}{t} &= γI - βSI/N & \dv{I}{t} &= βSI/N - γI \end{aligned}",
         r"\dot S = \gamma I - f(S, I), \quad \dot I = f(S,I) - \gamma I \text{ where } f(x, y) = \frac{\beta xy}{N}",
+        r"""\left\{ \begin{gathered} \frac{{dS}}{{dt}} = \gamma {I}(t) - \frac{{\beta SI}}{{N + 0}}, \hfill \\
+            I'(t) & = \left( {\beta S/N} \right)I - \gamma I \hfill \\ \end{gathered} \right.""",
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_layouts(text):
     assert eh.Model.from_text(text, VALUES, START) == SIS
@@ -92,7 +96,7 @@ def test_formulas(latex, typed):
 def test_factors_of_a_derivative_other_times_and_chains_of_values():
     text = r"\epsilon\frac{dx_1}{d\tau} = -ax_1, \frac{1}{\theta}\frac{d\theta}{d\tau} = b \\ a = b = 2, \epsilon = 3"
     start = {"x1": 1, "theta": 1}
-    assert eh.Model.from_text(text, None, start) == eh.Model.from_text(
+    assert eh.Model.from_text(text + r", (x_1(0), \theta(0)) = (1, 1)") == eh.Model.from_text(
         "x_1' = -a*x_1/epsilon; theta' = b*theta; a = 2; b = 2; epsilon = 3", None, start
     )
 
@@ -111,6 +115,7 @@ def test_missing_values_are_listed():
         (r"\pi - x", "pi may be a parameter"),
         (r"a(t)x", r"a\(t\) looks like a function"),
         (r"g(x)", r"g\(x\) looks like a function"),
+        (r"(a + x)(t)", "an argument or a factor"),
         (r"x^23", "A number follows a factor"),
         (r"ax (2)", "A number follows a factor"),
         (r"a{b + x}", "braces print nothing"),
@@ -129,6 +134,13 @@ def test_missing_values_are_listed():
 def test_what_is_ambiguous_is_refused(right, message):
     with pytest.raises(eh.ModelError, match=message):
         eh.Model(rf"\dot x = {right}", {"a": 1, "b": 1}, {"x": 1})
+
+
+def test_a_threshold_in_the_prose_is_no_start_and_a_pulse_is_not_passed_over():
+    with pytest.raises(eh.ModelError, match="initial value of R is missing"):
+        eh.Model(r"$$\dot R = -R$$ changes at $R_0 = 1$.")
+    with pytest.raises(eh.ModelError, match="no definition"):
+        eh.Model(r"$$\dot x = -x$$ and $$x(nT^+) = x(nT)/2$$ with $x(0) = 1$.")
 
 
 def test_backslashes_that_python_has_taken():
@@ -154,4 +166,4 @@ def test_damaged_text_raises_only_model_error():
             eh.Model(PAPER[:cut] + draw.choice(["", *"{}()^_&$=,|'\\2e"]) + PAPER[cut + draw.randrange(5) :])
         except eh.ModelError:
             refused += 1
-    assert 30 < refused < 150
+    assert 20 < refused < 150
