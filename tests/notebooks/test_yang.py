@@ -16,11 +16,8 @@ NUMBERS = {
     ("Theorem 4.4", "the step"): (0.5 / 1.3, 0.25),
     ("Theorem 4.4", "any start"): (1 / 1.3, 1.216515),
     ("Figure 1", "the branch point:"): (0.36, 0.2777778, 1.3888889, 0),
-    ("Figure 1", "equilibria end"): (0.41241998,),
-    ("Figure 1", "the fold's"): (0.3227486, 0.8042680, 0.3310798, 0.34076923),
-    ("Figure 1", "I = 0.486"): LOWER,
-    ("Figure 1", "I = 1.1$"): UPPER,
-    ("Figure 1", "I = 0.058"): (0.3801573, 0.0579558, 0.3305504),
+    ("Figure 1", "gains and loses"): (0.34076923, 0.41241998),
+    ("Figure 1", "the fold's"): (0.3227486, 0.8042680, 0.3310798),
     ("Figure 2", "eigenvalues"): (-0.0138187, -0.301424, 0.376441, 0.0145145, -0.457257, 0.220430),
     ("Figure 2", "Hopf"): (0,),
     ("Figures 3 to 5", "periods"): (36.086819, 74.944322, 163.015791),
@@ -29,6 +26,7 @@ NUMBERS = {
     ("Section 5", "the periods"): (482.56279, 52.261465),
     ("Section 5", "invades"): (4.0179802,),
     ("Section 5", "Hopf"): (5.8331712, 0.05233490, 0.02375237, 0.30427845, 0.03042078),
+    ("Section 5", "end of period 1"): (5.8331712, 6.2918794),
     ("Section 5", "the ends"): (6.5328323, 6.5611795),
     ("Section 5", "real eigenvalue"): (0.05117397, 0.03431690, 0.34186558, -1.426082, 0.0424201, 0.1742036),
     ("Attractors", "the limits"): (*LOWER, 0.25, 1.4102325, 0),
@@ -37,9 +35,8 @@ NUMBERS = {
 }
 # Values that are known to fewer digits, or are chaotic, each with its relative tolerance.
 ROUGH = {
-    ("Theorem 3.2", "exactly one"): ((0.932, 2), 1e-3),
-    ("Theorem 3.2", "none or two"): ((1.019, 1), 1e-3),
-    ("Figure 5", "Lyapunov"): ((0.003,), 0.3),
+    ("Theorem 3.2, Remark 3.1", "exactly one"): ((0.932, 2), 1e-3),
+    ("Section 5", "Lyapunov"): ((0.003,), 0.3),
     ("Figure 8a", "only 2,000"): ((0.012,), 0.3),
     ("Figure 8a", "smallest"): ((-1.35376,), 2e-3),
     ("Figure 8b", "the times"): ((1106, 1280), 0.01),
@@ -55,19 +52,16 @@ ROUGH = {
 DOUBLINGS = (6.2918794, 6.5328323, 6.5611795, 6.5656730)
 DIFFERS = {
     "Lemma 2.1": ["dS/dt", "invariant"],
-    "Theorem 3.2": ["exactly one", "none or two"],
-    "Remark 3.1": [""],
+    "Theorem 3.2, Remark 3.1": [""],
     "(3.5)": [""],
     "Theorem 4.3": ["lower bound"],
     "(4.5)": [""],
     "Theorem 4.4": ["the step", "any start"],
     "Theorems 4.5 and 4.6": [""],
-    "Figure 1": ["equilibria end", "number of", "one line", *(f"I = {i}$" for i in (0.486, 1.1, 0.058, 1.438, 1.63))],
+    "Figure 1": ["points $(S_4", "number of", "the root of"],
     "Figure 2": ["both", "0.25"],
-    "Figure 5": ["as in the text"],
-    "Section 5": ["chaos for", r"attractor at $\beta = 6.58", "the ends", "chaos begins"],
 }
-NOT_CHECKABLE = ["Remark 4.1", "Figure 6b", "Figure 7", "Introduction"]
+NOT_CHECKABLE = ["Figure 6b", "Figure 7", "Introduction"]
 
 
 @pytest.fixture
@@ -80,9 +74,17 @@ def test_the_numbers(rows):
         assert row(rows, *key)["values"] == pytest.approx(values, rel=3e-6), key
     for key, (values, tolerance) in ROUGH.items():
         assert row(rows, *key)["values"] == pytest.approx(values, rel=tolerance), key
-    assert row(rows, "Figure 1", "I = 1.438")["values"][2] == pytest.approx(-0.040967, abs=1e-6)
     (largest,) = (item for item in rows if item["claim"] == "the largest exponent")
     assert largest["values"] == pytest.approx([0.0125], abs=0.0013)
+
+
+def test_a_misplaced_bracket_explains_the_printed_equilibria(rows):
+    points = row(rows, "Figure 1", "points $(S_4")
+    assert points["values"][:9] == pytest.approx((*LOWER, *UPPER, 0.3801573, 0.0579558, 0.3305504), rel=3e-6)
+    assert points["values"][11] == pytest.approx(-0.040967, abs=1e-6)
+    explained = row(rows, "Figure 1", "the five points, with")
+    assert (explained["verdict"], explained["finding"]) == ("reproduced", points["finding"])
+    assert row(rows, "Figure 1", "the positive roots")["computed"] == "1 / 1 / 2 / 2 / 0"
 
 
 def test_the_cascade(rows):
@@ -99,7 +101,7 @@ def test_the_disease_that_should_persist_fades(rows):
 
 
 def test_the_outcomes(rows):
-    assert row(rows, "Section 5", "chaos for")["computed"] == "cycle / cycle / cycle / cycle"
+    assert row(rows, "Section 5", "the attractors")["computed"] == " / ".join(["chaos"] + ["cycle"] * 5)
     assert row(rows, "Figure 1", "number of")["computed"] == "0 / 0 / 1 / 2 / 0"
     assert row(rows, "Attractors", "basin picture")["computed"] == "chaos and cycle"
 
@@ -124,6 +126,10 @@ def test_fast_transmission_starves_the_predator_and_leaves_the_ledger_alone(run_
 
 def test_the_verdicts(rows):
     papers.assert_verdicts(rows, DIFFERS, NOT_CHECKABLE)
+
+
+def test_two_findings_change_a_conclusion(rows):
+    assert [item["where"] for item in rows if item["weight"] == "conclusion"] == ["Theorems 4.5 and 4.6", "Figure 2"]
 
 
 def test_the_model_file_is_the_derived_model():
