@@ -11,16 +11,25 @@ def test_the_findings_have_the_known_values(run_notebook):
     rows = run_notebook("start").ledger["rows"]
     numbers = [(row["where"], row["verdict"], *row["values"]) for row in rows if row["values"]]
     known = [
-        ("Naji", "differs", 15.6),
         ("Wuhaib", "not checkable", 0.16),
         ("Yang", "not checkable", 5.8331712),
+        ("Mustafa", "reproduced", 11.663065),
         ("Mustafa", "differs", 13.853256),
+        ("Abdul Satar", "reproduced", 0.657774),
         ("Abdul Satar", "reproduced", 1.044101),
-        ("Abdul Satar", "differs", 0.657774),
     ]
     assert numbers == [(*words, pytest.approx(value, rel=1e-6)) for *words, value in known]
     starts = [row["computed"].partition(";")[0] for row in rows if "12.5" in row["claim"]]
     assert starts == ["period-1 cycle", "equilibrium"]
+    assert [row["verdict"] for row in rows if "survivors at" in row["claim"]] == ["reproduced", "differs"]
+    assert all(row["weight"] for row in rows if row["verdict"] == "differs")
+
+
+def test_the_page_opens_on_a_picture_and_shows_no_code_but_the_parameters():
+    cells = regression.stored("start").notebook.cells
+    assert "<img" in cells[1].outputs[0].data["text/html"]
+    shown = [cell for cell in cells if cell.cell_type == "code" and "jupyter" not in cell.metadata]
+    assert [cell.metadata.tags for cell in shown] == [["parameters"]]
 
 
 @pytest.mark.parametrize(
