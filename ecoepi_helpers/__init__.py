@@ -15,3 +15,4 @@ from .model import latex as latex
 from .model import load_model as load_model
 from .model import model_file as model_file
 from .study import *  # noqa: F403
+from .theorems import *  # noqa: F403

@@ -11,7 +11,19 @@ import ecoepi_helpers as eh
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-PARTS = ["model", "engine", "algebra", "dynamics", "continuation", "display", "ledger", "study", "explorer", "cli"]
+PARTS = [
+    "model",
+    "engine",
+    "algebra",
+    "dynamics",
+    "continuation",
+    "theorems",
+    "display",
+    "ledger",
+    "study",
+    "explorer",
+    "cli",
+]
 ONLY_IN = {"numba": "engine", "llvmlite": "engine", "ipywidgets": "explorer"}
 
 

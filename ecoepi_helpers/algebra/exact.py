@@ -5,7 +5,7 @@ proof stays a proof, while a refutation is then only a candidate and is not repo
 """
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -14,6 +14,7 @@ import z3
 WORK = 3_000_000  # in the solver's own units, which are the same on every machine: about a second
 BACKSTOP_SECONDS = 60  # some of its polynomial arithmetic is not counted as work
 DIGITS = 50  # of an irrational coordinate of a counterexample
+MAX_ROOT = 24  # a root of higher degree, as in x**0.3333, is an unknown number: its polynomial would stall the solver
 
 Fraction = tuple[Any, Any]  # the solver's numerator and denominator
 _CONNECTIVES = {sp.And: z3.And, sp.Or: z3.Or, sp.Not: z3.Not, sp.Implies: z3.Implies, sp.ITE: z3.If}
@@ -24,6 +25,7 @@ class Decision(NamedTuple):
 
     holds: bool | None
     counterexample: dict[sp.Symbol, sp.Rational]
+    exhausted: bool = False  # whether the solver ran out of work
 
 
 class _Translation:
@@ -58,7 +60,9 @@ class _Translation:
             return z3.RealVal(str(term), self.context), self.one
         if term.is_Add or term.is_Mul:
             return functools.reduce(_sum if term.is_Add else _product, map(self.fraction, term.args))
-        if term.is_Pow and term.exp.is_Rational:
+        if isinstance(term, sp.CRootOf) and term.is_real:
+            return self._algebraic(term), self.one
+        if term.is_Pow and term.exp.is_Rational and term.exp.q <= MAX_ROOT:
             above, below = self.fraction(term.base) if term.exp.q == 1 else self._root(term.base, term.exp.q)
             if term.exp < 0:
                 self._require(above != 0)
@@ -71,7 +75,11 @@ class _Translation:
         if not term.is_Symbol:
             self.faithful = False
             if isinstance(term, sp.exp):
-                self.facts.append(self._variable(term) > 0)
+                value = self._variable(term)
+                self.facts.append(value > 0)
+                self._require((value > 1) == self.statement(sp.Gt(term.exp, 0, evaluate=False)))
+            elif term.is_Pow and term.exp.is_Rational:
+                self.facts.append(self._variable(term) >= 0)
         return self._variable(term), self.one
 
     def _variable(self, term: sp.Expr) -> Any:
@@ -85,6 +93,19 @@ class _Translation:
         root = self._variable(sp.Pow(base, sp.Rational(1, degree), evaluate=False))
         self._require(z3.And(root >= 0, z3.Product([root] * degree) * below == above))
         return root, self.one
+
+    def _algebraic(self, number: sp.CRootOf) -> Any:
+        """A variable that its polynomial and an interval without another root fix at ``number``."""
+        if number not in self.variables:
+            root, polynomial = self._variable(number), number.poly
+            low, high = (z3.RealVal(str(end), self.context) for end in polynomial.intervals()[number.index][0])
+            coefficients = [z3.RealVal(str(c), self.context) for c in polynomial.all_coeffs()]
+            self.facts += [
+                functools.reduce(lambda sum_, c: sum_ * root + c, coefficients) == 0,
+                root > low,
+                root < high,
+            ]
+        return self.variables[number]
 
     def _pieces(self, pieces: list[Any]) -> Fraction:
         if not pieces:
@@ -119,16 +140,55 @@ def decide(statement: Any, given: Iterable[Any] = (), work: int = WORK) -> Decis
     question = [*map(translation.statement, given), z3.Not(translation.statement(statement))]
     symbols = {term: variable for term, variable in translation.variables.items() if term.is_Symbol}
     question += [v > 0 if s.is_positive else v >= 0 for s, v in symbols.items() if s.is_nonnegative]
-    solver = z3.Tactic("qfnra-nlsat", translation.context).solver()
-    solver.set(rlimit=work, timeout=1000 * BACKSTOP_SECONDS)
-    solver.add(*translation.facts, *question)
+    solver = _solver(translation, question, work)
     answer = solver.check()
     if answer == z3.unsat:
         return Decision(True, {})
     if answer == z3.unknown or not translation.faithful:
-        return Decision(None, {})
+        return Decision(None, {}, answer == z3.unknown)
     values = {symbol: solver.model().eval(variable, model_completion=True) for symbol, variable in symbols.items()}
     return Decision(False, {symbol: _rational(value) for symbol, value in values.items()})
+
+
+def solutions(
+    given: Iterable[Any], symbols: Sequence[sp.Symbol], most: int, work: int = WORK
+) -> list[tuple[sp.Expr, ...]] | None:
+    """All real points at which ``given`` hold, as exact algebraic numbers in ascending order.
+
+    None if there are more than ``most``, or if the solver cannot tell.
+    """
+    translation = _Translation()
+    question = [*map(translation.statement, given)]
+    variables = [translation.fraction(symbol)[0] for symbol in symbols]
+    found: list[tuple[sp.Expr, ...]] = []
+    while len(found) <= most:
+        solver = _solver(translation, question, work)
+        answer = solver.check()
+        if answer == z3.unsat:
+            return sorted(found, key=lambda point: [value.evalf(DIGITS) for value in point])
+        if answer == z3.unknown or not translation.faithful:
+            break
+        values = [solver.model().eval(variable, model_completion=True) for variable in variables]
+        found.append(tuple(map(_number, values)))
+        others = [variable != value for variable, value in zip(variables, values, strict=True)]
+        question.append(z3.Or(*others, z3.BoolVal(False, translation.context)))
+    return None
+
+
+def _solver(translation: _Translation, question: list[Any], work: int) -> Any:
+    solver = z3.Tactic("qfnra-nlsat", translation.context).solver()
+    solver.set(rlimit=work, timeout=1000 * BACKSTOP_SECONDS)
+    solver.add(*translation.facts, *question)
+    return solver
+
+
+def _number(value: Any) -> sp.Expr:
+    """The solver's number as a fraction, a quadratic surd or a ``CRootOf``."""
+    near = _rational(value)
+    if not z3.is_algebraic_value(value):
+        return near
+    polynomial = sp.Poly([_rational(c) for c in reversed(value.poly())], sp.Symbol("x"))
+    return min(polynomial.real_roots(), key=lambda root: abs(root.evalf(DIGITS) - near))
 
 
 def _rational(value: Any) -> sp.Rational:

@@ -3,6 +3,7 @@
 from .bifurcation_plots import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
 from .figure import panels
 from .flow import plot_flow
+from .invasion_plots import plot_invasion_graph
 from .plane_plots import plot_basins, plot_curves, plot_regime_map
 from .solution_plots import plot_eigenvalues, plot_phase, plot_time_series
 from .style import axis_label, colours
@@ -18,6 +19,7 @@ __all__ = [
     "plot_curves",
     "plot_eigenvalues",
     "plot_flow",
+    "plot_invasion_graph",
     "plot_lyapunov",
     "plot_orbit_diagram",
     "plot_phase",

@@ -12,6 +12,7 @@ from ..display.page import digits_of, publish
 from ..display.typeset import as_latex, is_statement
 from ..model import Model, ModelError, number, resolve
 from ..model.scope import Scope
+from ..theorems import Theorem
 from . import compare
 from .claims import OURS, VERDICTS, WEIGHTS, Claim, Comparison, Finding, ledger_page, verdict_page
 from .domain import at_point, draws, fingerprint, named_ranges
@@ -121,12 +122,16 @@ class Ledger:
         """Compare an observed outcome with the printed one: words, counts, truth values or lists of them.
 
         Against an attractor, ``printed`` is "equilibrium", "cycle", "period-2 cycle", "torus" or "chaos", or fields
-        such as ``{"survivors": ("S", "I")}``; an undecided attractor is not checkable. ``says`` and ``found`` reword
-        the two sides for the reader and have no part in the verdict.
+        such as ``{"survivors": ("S", "I")}``; an undecided attractor is not checkable. Against a result of
+        ``boundedness``, ``persistence`` or ``global_stability`` it is True or False, and an open one is not checkable.
+        ``says`` and ``found`` reword the two sides for the reader and have no part in the verdict.
         """
         agrees, theirs, ours = observed(printed, computed)
         evidence = "the computation did not decide the outcome" if agrees is None else ""
-        self._add(where, claim, says or theirs, found or ours, Comparison(agrees, "outcome", evidence), note, finding)
+        basis = "outcome"
+        if isinstance(computed, Theorem) and agrees is not None:
+            basis = "proof" if computed.holds else "counterexample"
+        self._add(where, claim, says or theirs, found or ours, Comparison(agrees, basis, evidence), note, finding)
 
     def proof(
         self,
@@ -243,10 +248,10 @@ class Ledger:
         note: str = "",
         finding: Finding | None = None,
     ) -> None:
-        """Record a number, point, formula or attractor that the paper does not print. It is counted apart."""
+        """Record a number, point, formula, attractor or theorem that the paper does not print. It is counted apart."""
         values: list[float] = []
         tolerance = 1e-9
-        if hasattr(computed, "survivors") or isinstance(computed, str):
+        if hasattr(computed, "survivors") or isinstance(computed, str | Theorem):
             shown = getattr(computed, "sentence", computed)
         elif any(getattr(item, "free_symbols", None) for item in _entries(computed).values()):
             shown, values = _maths(computed), fingerprint([*map(self._read, _entries(computed).values())])

@@ -10,6 +10,7 @@ import sympy as sp
 from .. import algebra
 from ..display.typeset import cell_text, is_statement
 from ..model import Model, ModelError
+from ..theorems import Theorem
 from .domain import evaluate
 
 _OUTCOME = re.compile(r"equilibrium|cycle|torus|chaos|period-(\d+) cycle")
@@ -37,6 +38,10 @@ def holds_at(statement: Any, at: Any, what: str) -> bool:
 
 def observed(printed: Any, computed: Any) -> tuple[bool | None, str, str]:
     """Whether an outcome is the printed one, and the two in words."""
+    if isinstance(computed, Theorem):
+        claimed = truth(printed, f"The printed outcome of {computed.claim}")
+        agrees = None if computed.holds is None else computed.holds == claimed
+        return agrees, f"{computed.claim} {'holds' if claimed else 'fails'}", computed.sentence
     if hasattr(computed, "survivors"):
         wanted = printed
         if isinstance(printed, str) and (match := _OUTCOME.fullmatch(printed)):
