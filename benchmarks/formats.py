@@ -22,6 +22,7 @@ import ecoepi_helpers as eh
 TOLERANCE = 1e-4  # of each state's greatest size; XPPAUT writes single precision
 HORIZON = 10  # short enough for chaotic orbits to be compared
 POINTS = 50
+FINE_STEPS = 2000  # between two points, where XPPAUT interpolates: it does so for events and for the past
 
 
 def distance(ours, theirs):
@@ -31,17 +32,22 @@ def distance(ours, theirs):
 
 
 def xppaut(text, model, t_end, options=""):
-    """The distance from XPPAUT's own trajectory of the file ``text``. ``options`` replace the file's, but for t0."""
+    """The distance from XPPAUT's own trajectory of the file ``text``.
+
+    ``options`` replace the file's, but for t0 and delay.
+    """
     text = re.split(r"(?im)^\s*d(?:one)?\s*$", text)[0]
     text = re.sub(r"(?im)^(only|set) (.*\\\n)*.*$|^@ total=\S+ dt=\S+ xhi=\S+$", "", text)
     if options:
-        options += "".join(f",{start}" for start in re.findall(r"(?im)^@.*\b(t0=[^\s,]+)", text))
+        options += "".join(f",{start}" for start in re.findall(r"(?im)^@.*\b((?:t0|delay)=[^\s,]+)", text))
         text = re.sub(r"(?m)^@.*$", "", text)
     if not np.ptp(eh.simulate(model, t_end).to_numpy(), axis=0).any():  # a start at rest would show nothing
         model = model.starting_from({state: value + 0.1 for state, value in model.initial.items()})
         text += "".join(f"\ninit {state}={value!r}" for state, value in model.initial.items())
+    steps = FINE_STEPS if model.events or model.lags else 1
+    options += f",nout={steps},meth=rungekutta" * (steps > 1)
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "m.ode").write_text(f"{text}\n@ total={t_end!r},dt={t_end / POINTS!r}{options}\ndone\n")
+        Path(folder, "m.ode").write_text(f"{text}\n@ total={t_end!r},dt={t_end / POINTS / steps!r}{options}\ndone\n")
         subprocess.run(["xppaut", "m.ode", "-silent"], cwd=folder, capture_output=True, timeout=120, check=False)
         rows = np.loadtxt(Path(folder, "output.dat"), ndmin=2)[: POINTS + 1, 1 : len(model.states) + 1]
     return distance(eh.simulate(model, t_end, times=np.linspace(0, t_end, POINTS + 1)), rows)

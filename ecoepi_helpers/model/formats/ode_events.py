@@ -1,8 +1,11 @@
 """XPPAUT's ``global`` lines.
 
 ``global 1 level {...}`` fires as its level rises through zero, ``global -1`` as it falls to zero, and ``global 0``
-where it is exactly zero, which is reliable at the start alone. The changes are made from left to right: each sees the
-states set before it, but the old parameters and fixed quantities.
+where it is exactly zero, which is reliable at the start alone. XPPAUT tries those twice there, so a file that is
+saved with an event at the start adds to their levels a latch: a state that the first try sets to 1.
+
+The changes are made from left to right: each sees the states set before it, but the old parameters and fixed
+quantities.
 """
 
 import dataclasses
@@ -83,11 +86,20 @@ def _opens(flag: Flag, event: Flag, time: sp.Symbol) -> bool:
     return event.sign < 0 and flag.changes == event.changes and flag.level == _only_at_start(event.level, time)
 
 
+def _unlatched(flags: Sequence[Flag], time: sp.Symbol) -> Sequence[Flag]:
+    for flag in flags:
+        latch = flag.level - time
+        if flag.sign == 0 and latch.is_Symbol and flag.changes == [(latch.name, 1)]:
+            return [other._replace(level=other.level.xreplace({latch: 0})) for other in flags if other is not flag]
+    return flags
+
+
 def events_and_starts(
     flags: Sequence[Flag], time: sp.Symbol, states: Collection[str], terms: Mapping[str, sp.Expr]
 ) -> tuple[list[Event], dict[str, sp.Expr]]:
     """The events, and the formulas of the starts that ``global 0 t`` sets."""
     events: list[Event] = []
+    flags = _unlatched(flags, time)
     opening = [flag for flag in flags if flag.sign == 0 and flag.level in (time, -time)]
     for place, flag in enumerate(flags):
         changes = _at_once(flag.changes, states)
@@ -112,9 +124,14 @@ def events_and_starts(
 
 def flags_of(model: Definition, export: Export) -> Iterator[tuple[int, sp.Expr, list[tuple[str, sp.Expr]]]]:
     """The sign, level and changes of each line that ``model`` needs, for its starts that follow and for its events."""
+
+    def may_open(event: Event) -> bool:
+        return event.initially if event.start is None else bool(evaluate(event.start, model.parameters) == 0)
+
+    latch = export.add("begun") if any(map(may_open, model.events)) else sp.S.Zero
     formulas = list(model.start_formulas.items())
     for first in range(0, len(formulas), MAX_CHANGES):
-        yield 0, model.time, formulas[first : first + MAX_CHANGES]
+        yield 0, model.time + latch, formulas[first : first + MAX_CHANGES]
     flowing = [model.time, *(model.symbols[state] for state, rate in model.equations.items() if rate != 0)]
     for original in model.events:
         event = export.triggered(original)
@@ -122,14 +139,14 @@ def flags_of(model: Definition, export: Export) -> Iterator[tuple[int, sp.Expr, 
         changes = _in_turn(event.changes, model, export)
         if len(changes) > MAX_CHANGES:
             raise ModelError(f"XPPAUT takes {MAX_CHANGES} changes in one event. Save the model as .toml or .xml.")
-        initially = event.initially and (
-            original.start is None or bool(evaluate(original.start, model.parameters) == 0)
-        )
+        initially = may_open(original)
         at_once = _at_once(changes, [*model.states, *export.added])
         export.note(original, Event(condition=level <= 0, initially=initially, changes=at_once))
         yield -1, level, changes  # with the sign 1, XPPAUT misses a zero on which a step ends
         if initially:
-            yield 0, _only_at_start(level, model.time), changes
+            yield 0, _only_at_start(level, model.time) + latch, changes
+    if latch.is_Symbol:
+        yield 0, model.time + latch, [(latch.name, sp.S.One)]
 
 
 def _level(condition: Any, flowing: Collection[sp.Symbol]) -> sp.Expr:
