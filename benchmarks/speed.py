@@ -18,7 +18,7 @@ import numpy as np
 import peers
 
 import ecoepi_helpers as eh
-from ecoepi_helpers.dynamics import classifier, maps, parallel
+from ecoepi_helpers.dynamics import classifier, maps, parallel, tangents
 from ecoepi_helpers.engine import cache
 
 TOLERANCES = 10.0 ** -np.arange(6, 13.1, 0.5)
@@ -109,11 +109,11 @@ def plane(count):
 def regime_map():
     model = peers.shipped("naji_ibrahim", peers.NAJI_START)
     sample = parallel.Grid(model, plane(32))
-    steps = classifier.settle(sample.orbits(range(len(sample))), maps.EFFORT)["steps"]
+    steps = classifier.classify_orbits(sample.orbits(range(len(sample))), maps.EFFORT)["steps"]
 
     def fixed_length(length):
         orbits = sample.orbits(range(len(sample)))
-        classifier.carry_one_tangent(orbits)
+        tangents.carry_one_tangent(orbits)
         orbits.run(classifier.FOREVER, steps=length)
 
     table("Naji's map of c and E2, 256 by 256", "Method", "Seconds", "Ratio to one core")

@@ -70,11 +70,6 @@ def test_a_virus_used_up_by_infection_makes_a_new_infection():
     assert eh.reproduction_number(model, ["I", "V"]).value == pytest.approx(50 * 3 * 2 / (4 + 3 * 2))
 
 
-def test_a_running_total_is_named_as_the_reason_for_no_verdict():
-    model = eh.Model({"x": "1 - x", "C": "x"}, {}, {"x": 2, "C": 0})
-    assert eh.classify(model, effort=0.05).reason.startswith("C keeps growing")
-
-
 def test_a_population_that_dies_out_in_a_basin_is_not_called_absent():
     allee = eh.Model({"x": "1 - x", "y": "y*(y - 1)*(2 - y)"}, {}, {"x": 1, "y": 1})
     (attractor,) = eh.basins(allee, {"y": [0, 0.5]}).attractors

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..dynamics.classifier import CYCLE, EQUILIBRIUM, FAILED, FOREVER, settle
+from ..dynamics.classifier import classify_orbits
+from ..dynamics.outcomes import CYCLE, EMPTIED, EQUILIBRIUM, FAILED
 from ..dynamics.progress import progress
 from ..engine import Orbits, field
+from ..engine.layout import FOREVER
 from ..model import Frozen, Model, ModelError, resolve, takes_model
 from . import local
 from .axis import Axis, count
@@ -81,14 +83,14 @@ def _simulate(models: list[Model]) -> Iterator[tuple[Model, np.void]]:
     """Each model with the outcome of its start."""
     if models:
         starts, parameters = ([list(getattr(m, part).values()) for m in models] for part in ("initial", "parameters"))
-        yield from zip(models, settle(Orbits(models[0], starts, parameters), EFFORT), strict=True)
+        yield from zip(models, classify_orbits(Orbits(models[0], starts, parameters), EFFORT), strict=True)
 
 
 def _from_orbit(model: Model, axis: Axis, sizes: Array, outcome: np.void) -> Start | None:
     """The cycle that an orbit has reached, or else its shortest close return."""
     state, period, loops, n = outcome["state"], outcome["period"], int(outcome["loops"]), len(sizes)
     live, parameters = outcome["alive"] | (not model.nonnegative), np.array(list(model.parameters.values()))
-    if outcome["kind"] in (EQUILIBRIUM, FAILED) or live.sum() < 2:
+    if outcome["kind"] in (EQUILIBRIUM, FAILED, EMPTIED) or live.sum() < 2:
         return None
     if outcome["kind"] != CYCLE:
         orbits = Orbits(model, state * live)

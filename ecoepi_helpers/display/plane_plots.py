@@ -50,6 +50,8 @@ def regime(cell: tuple[Any, ...], states: Sequence[str]) -> tuple[Any, str, str]
     kind, loops, survivors = cell
     if kind in _UNKNOWN:
         return (len(states) + 1, kind), kind, _UNKNOWN[kind]
+    if kind == "emptied":
+        return (len(states), kind), "a stock is emptied", "#7b3f3f"
     name = kind if kind != "cycle" else f"period-{loops} cycle" if loops in (1, 2, 4) else "other cycle"
     alive = survivors.split(", ")
     lost = [state for state in states if state not in alive]
@@ -123,7 +125,12 @@ def plot_regime_map(data: Any, layer: Any = None, *, curves: Any = None, label: 
         if isinstance(layer, str):
             name = resolve(layer, [n for n in data.data_vars if data[n].dtype.kind in "iuf"], "numeric layer")
             layer, state = data[name], name.removeprefix("mean_")
-            titles = {"lyapunov": "largest Lyapunov exponent", "period": "period", "loops": "loops"}
+            titles = {
+                "lyapunov": "largest Lyapunov exponent",
+                "period": "period",
+                "loops": "loops",
+                "emptied_at": "time until a stock is emptied",
+            }
             label = label or titles.get(name) or f"mean of {axis_label(model, state)}"
         values = np.ma.masked_invalid(layer.broadcast_like(data["kind"]).transpose(*grid).to_numpy().astype(float))
         signed = values.count() and values.min() < 0 < values.max()

@@ -9,23 +9,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine import Orbits
+from ..engine import Orbits, forcing
+from ..engine.layout import FOREVER
 from ..model import Frozen, Model, Sealed, number, takes_model
-from .attractors import Attractor, attractor_of, classify
-from .classifier import CHAOS, CYCLE, EQUILIBRIUM, FAILED, FOREVER, UNDECIDED, settle
+from ..model.totals import totals
+from .attractors import Attractor, attractor_of, classify, resumes
+from .classifier import classify_orbits
 from .exponents import read_only
-from .maps import EFFORT, settle_grid
+from .maps import EFFORT, classify_grid
+from .outcomes import CHAOS, CYCLE, EMPTIED, EQUILIBRIUM, FAILED, UNDECIDED
 from .parallel import Grid
 
 MOST = 24  # attractors told apart
 NO_LABEL, FAILED_LABEL = -1, -2
+# Two orbits have the same attractor if these agree: equilibria relative to their size, and cycles to their range.
+SAME_POINT, SAME_LEVELS, SAME_PERIOD = 1e-5, 2e-3, 1e-3
+OWN_RETURNS, TRIED_RETURNS, OTHER_RETURNS = (
+    4000,
+    1000,
+    9,
+)  # that outline a chaotic attractor, size its gaps, and try another
+LONGER = 4  # times the effort, for orbits that may be chaotic only for a while
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Basins(Sealed):
     """``labels``, shaped like the grid ``axes``, indexes ``attractors``: -1 is undecided and -2 failed.
 
-    ``shares`` are of all starts, largest first. Each attractor's ``model`` starts in its basin.
+    ``shares`` are of all starts, largest first. Each attractor's ``model`` starts in its basin. ``emptied_at``,
+    shaped like the grid, has the time at which a quota empties a stock, or NaN.
     """
 
     attractors: tuple[Attractor, ...]
@@ -35,12 +47,15 @@ class Basins(Sealed):
     note: str
     effort: float
     model: Model
+    emptied_at: np.ndarray | None = None
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each start, with the number and the kind of its attractor."""
         starts = pd.MultiIndex.from_product(list(self.axes.values()), names=list(self.axes)).to_frame(index=False)
         kinds = np.array([*(attractor.kind for attractor in self.attractors), "failed", "undecided"])
         ours = {"attractor": self.labels.ravel(), "kind": kinds[self.labels.ravel()]}
+        if "emptied" in kinds and self.emptied_at is not None:
+            ours["emptied_at"] = self.emptied_at.ravel()
         return starts.assign(**{name + "_" * (name in self.axes): column for name, column in ours.items()})
 
     def __repr__(self) -> str:
@@ -71,25 +86,31 @@ def basins(
     Equilibria are told apart by position, cycles by period, mean and range, and chaotic attractors and tori by
     whether an orbit's returns to a section lie on the other's. The keywords are those of ``regime_map``.
     """
-    model.require_autonomous("basins")
     points, effort = Grid.of(model, starts, model.state), number(effort, "effort", positive=True)
-    outcomes = settle_grid(points, effort, "basins", executor, threads, checkpoint)
+    outcomes = classify_grid(points, effort, "basins", executor, threads, checkpoint)
     size = np.nanmax(np.abs(np.vstack([outcomes["high"], points.probes()["y"]])), axis=0)
     labels = np.where(outcomes["kind"] == FAILED, FAILED_LABEL, NO_LABEL)
     found: list[Attractor] = []
-    _outlast_transients(model, outcomes, effort)
+    _outlast_transients(points, outcomes, effort)
     while len(left := np.flatnonzero((labels == NO_LABEL) & (outcomes["kind"] != UNDECIDED))) and len(found) < MOST:
         first = outcomes[left[0]]
         left = left[(outcomes["kind"][left] == first["kind"]) & (outcomes["alive"][left] == first["alive"]).all(axis=1)]
-        same = _same(model, first, outcomes[left], size + 1e-300)
+        same = _same(points, outcomes, left, size + 1e-300)
         labels[left[0]] = labels[left[same]] = len(found)
         # The start that stands for the basin has as many populations as any in a sample of it.
         members = np.append(left[0], left[same][:: same.sum() // 64 + 1])
         fullest = max(points.orbits(members)["y"], key=np.count_nonzero)
         start = model.starting_from(dict(zip(model.states, fullest, strict=True)))
         attractor = attractor_of(start, first, effort)
-        if first["kind"] == CYCLE and (exact := classify(model.starting_from(attractor.state))).kind == "cycle":
-            attractor = dataclasses.replace(exact, model=start)
+        if first["kind"] == CYCLE:
+            exact = classify(model.starting_from(attractor.state) if resumes(model) else start)
+            attractor = dataclasses.replace(exact, model=start) if exact.kind == "cycle" else attractor
+        elif first["kind"] == EMPTIED:
+            times = outcomes["time"][left[same]]
+            when = f"at times from {times.min():.3g} to {times.max():.3g}"
+            attractor = dataclasses.replace(
+                classify(start), reason=f"{model.states[first['section']]} is emptied, {when}"
+            )
         found.append(attractor)
     note = (
         f"More than {MOST} attractors, perhaps a continuum: the rest count as undecided."
@@ -100,38 +121,68 @@ def basins(
     order = np.argsort(-counts, kind="stable")
     labels = np.array([*np.argsort(order), FAILED_LABEL, NO_LABEL])[labels].reshape(points.shape)
     shares = read_only(counts[order] / len(points))
-    return Basins(tuple(found[i] for i in order), shares, read_only(labels), Frozen(points.axes), note, effort, model)
+    emptied_at = read_only(np.where(outcomes["kind"] == EMPTIED, outcomes["time"], np.nan).reshape(points.shape))
+    attractors = tuple(found[i] for i in order)
+    return Basins(attractors, shares, read_only(labels), Frozen(points.axes), note, effort, model, emptied_at)
 
 
-def _outlast_transients(model: Model, outcomes: np.ndarray, effort: float) -> None:
+def _resumed(points: Grid, outcomes: np.ndarray, which: np.ndarray) -> Orbits:
+    """These orbits, where they were decided."""
+    if resumes(points.model):
+        return Orbits(points.model, outcomes["state"][which])
+    orbits = points.orbits(which)
+    orbits.run(outcomes["time"][which])
+    return orbits
+
+
+def _outlast_transients(points: Grid, outcomes: np.ndarray, effort: float) -> None:
     """Follow a sample of the chaotic orbits for longer, and all of them for as long as some turn out to settle."""
     for _ in range(3):
         chaotic = np.flatnonzero(outcomes["kind"] == CHAOS)
         sample = chaotic[:: len(chaotic) // 16 + 1]
-        if not len(sample) or (settle(Orbits(model, outcomes["state"][sample]), 4 * effort)["kind"] == CHAOS).all():
+        if (
+            not len(sample)
+            or (classify_orbits(_resumed(points, outcomes, sample), LONGER * effort)["kind"] == CHAOS).all()
+        ):
             return
-        outcomes[chaotic] = settle(Orbits(model, outcomes["state"][chaotic]), 4 * effort)
+        outcomes[chaotic] = classify_orbits(_resumed(points, outcomes, chaotic), LONGER * effort)
 
 
-def _same(model: Model, first: np.void, others: np.ndarray, size: np.ndarray) -> np.ndarray:
-    """Which of ``others``, all of its kind, are the attractor ``first``."""
+def _same(points: Grid, outcomes: np.ndarray, which: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Which of these outcomes, all of one kind, are the same attractor as the first. Running totals do not count."""
+    model, first, others = points.model, outcomes[which[0]], outcomes[which]
+    kept = totals(model).kept
+    if first["kind"] == EMPTIED:
+        return others["section"] == first["section"]
     if first["kind"] == EQUILIBRIUM:
         unit = np.abs(first["state"]) if model.nonnegative else size
-        return (np.abs(others["state"] - first["state"]) <= 1e-5 * unit).all(axis=1)
+        return (np.abs(others["state"] - first["state"]) <= SAME_POINT * unit)[:, kept].all(axis=1)
     unit = first["high"] - first["low"] + 1e-3 * np.abs(first["high"]) + (0 if model.nonnegative else 1e-6 * size)
     if first["kind"] == CYCLE:
-        near = [(np.abs(others[name] - first[name]) <= 2e-3 * unit).all(axis=1) for name in ("mean", "low", "high")]
-        return np.all(near, axis=0) & (np.abs(others["period"] / first["period"] - 1) < 1e-3)
+        gaps = np.array([np.abs(others[name] - first[name]) for name in ("mean", "low", "high")])
+        near = (gaps <= SAME_LEVELS * unit)[..., kept].all(axis=(0, 2))
+        return near & (np.abs(others["period"] / first["period"] - 1) < SAME_PERIOD)
     from scipy.spatial import KDTree
 
-    def section(states: np.ndarray, count: int) -> np.ndarray:
-        orbits = Orbits(model, states)
-        orbits["watch"][:, first["section"]] = 1
-        points = orbits.run(FOREVER, capacity=count, steps=5000 * count)[1][:, :count, : len(unit)]
-        points[np.arange(count) >= orbits["found"][:, None]] = 0
-        return points / np.where(unit > 0, unit, 1)
+    def returns(chosen: np.ndarray, count: int) -> np.ndarray:
+        found = _returns(_resumed(points, outcomes, chosen), first["section"], count)
+        return (found / np.where(unit > 0, unit, 1))[..., kept]
 
-    own = section(first["state"], 5000)[0]
-    tree = KDTree(own[:4000])
-    reach = 3 * np.quantile(tree.query(own[4000:])[0], 0.99) + 1e-4
-    return np.median(tree.query(section(others["state"], 9))[0], axis=1) <= reach
+    own = returns(which[:1], OWN_RETURNS + TRIED_RETURNS)[0]
+    tree = KDTree(own[:OWN_RETURNS])
+    reach = 3 * np.quantile(tree.query(own[OWN_RETURNS:])[0], 0.99) + 1e-4
+    return np.median(tree.query(returns(which, OTHER_RETURNS))[0], axis=1) <= reach
+
+
+def _returns(orbits: Orbits, section: int, count: int) -> np.ndarray:
+    """The states (orbit, return, state) at the next returns to the section, or zeros where there are too few."""
+    if not np.isnan(period := forcing(orbits.model).period[0]):
+        began, found = orbits["t"].copy(), []
+        for turn in range(1, count + 1):
+            orbits.run(began + turn * period, max_steps=np.inf)
+            found.append(orbits.states)
+        return np.stack(found, axis=1)
+    orbits["watch"][:, section] = 1
+    maxima = orbits.run(FOREVER, capacity=count, steps=5000 * count)[1][:, :count, : len(orbits.names)]
+    maxima[np.arange(count) >= orbits["found"][:, None]] = 0
+    return maxima

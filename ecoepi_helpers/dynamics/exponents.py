@@ -9,19 +9,25 @@ import numpy as np
 import pandas as pd
 
 from ..engine.orbits import RTOL, Orbits
-from ..model import Model, ModelError, Sealed, takes_model
-from .classifier import generic_tangents, rescale
+from ..model import Model, ModelError, Sealed, number, takes_model
+from ..model.starts import evaluate
+from .classifier import classify_orbits
 from .datasets import dataset
+from .outcomes import EQUILIBRIUM
 from .parallel import Grid, spread
 from .progress import progress
-from .times import time_unit, window
+from .tangents import carry_tangents, rescale
+from .times import GLANCE, long_window
 from .trajectories import tolerance
 
 if TYPE_CHECKING:
     import xarray
 
 BLOCKS = 20
-TURNS = (500, 5000)
+TURNS = (500, 5000)  # discarded and kept, by default
+PARTS = 10  # of each block, for the running estimates
+DELAYED = 3  # exponents of a delay model by default, if it has fewer states: it has no end of them
+NEUTRAL = 1e-9  # an eigenvalue's real part is zero if it is this small beside the largest
 
 
 def read_only(values: Any) -> np.ndarray:
@@ -47,7 +53,10 @@ def estimate(growth: np.ndarray, duration: float) -> tuple[np.ndarray, np.ndarra
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Spectrum(Sealed):
-    """``exponents`` in descending order, their standard ``errors``, and the mean ``divergence`` they should sum to."""
+    """``exponents`` in descending order, their standard ``errors``, and the mean ``divergence`` they should sum to.
+
+    With events or delays the divergence is no such check, and is NaN.
+    """
 
     exponents: np.ndarray
     errors: np.ndarray
@@ -77,41 +86,88 @@ class Spectrum(Sealed):
         return f"Lyapunov exponents with signs {self.signs}"
 
 
-def _carry_all(orbits: Orbits) -> None:
-    orbits.carry(generic_tangents(orbits, len(orbits.names)))
+def _count(model: Model, count: int | None) -> int:
+    n = len(model.states)
+    if count is None:
+        return max(n, DELAYED) if any(evaluate(lag.delay, model.parameters) for lag in model.lags) else n
+    if number(count, "count", positive=True) != int(count) or (count > n and not model.lags):
+        raise ModelError(f"count must be a whole number, and at most {n} in a model without delays, not {count}.")
+    return int(count)
+
+
+def _at_equilibria(orbits: Orbits) -> np.ndarray:
+    """The exponents of the orbits that end at an equilibrium with a Jacobian: its eigenvalues' real parts. Else NaN."""
+    model, found = orbits.model, np.full(orbits["y"].shape, np.nan)
+    if model.autonomous and not model.events and not model.lags:
+        outcomes = classify_orbits(orbits, GLANCE)
+        smooth = (outcomes["state"] != 0).all(axis=1) | (not orbits.field.singular_at_zero)
+        some = np.flatnonzero((outcomes["kind"] == EQUILIBRIUM) & (smooth | _has_jacobian(orbits, outcomes["state"])))
+        eigenvalues = np.linalg.eigvals(
+            np.nan_to_num(orbits.field.jacobian(outcomes["state"][some], orbits["p"][some]))
+        )
+        neutral = np.abs(eigenvalues.real) <= NEUTRAL * np.abs(eigenvalues).max(axis=1, keepdims=True)
+        found[some] = -np.sort(np.where(neutral, 0, -eigenvalues.real), axis=1)
+    return found
+
+
+def _has_jacobian(orbits: Orbits, points: np.ndarray) -> np.ndarray:
+    """Whether the Jacobian at each point is its limit from inside, as it is not for x*y/(x + y) at the origin."""
+    inside = np.where(points == 0, 1e-12 * orbits["scale"], points)
+    at, near = (
+        orbits.field.jacobian(y, orbits["p"]) * orbits["scale"][:, None] / orbits["scale"][..., None]
+        for y in (points, inside)
+    )
+    return np.abs(at - near).max(axis=(1, 2)) <= 1e-6 * np.abs(near).max(axis=(1, 2))
 
 
 @takes_model
-def lyapunov_spectrum(model: Model, t_end: float | None = None, transient: float | None = None) -> Spectrum:
-    """All the Lyapunov exponents of the orbit from the model's start.
+def lyapunov_spectrum(
+    model: Model, t_end: float | None = None, transient: float | None = None, *, count: int | None = None
+) -> Spectrum:
+    """The Lyapunov exponents of the orbit from the model's start: all, or the ``count`` largest.
 
     The variational equations are integrated with the orbit and orthonormalised after every step (Benettin's method).
     By default 500 turns are discarded and 5,000 kept. The errors are standard errors of the means of 20 equal blocks.
+    If no times are given and the orbit ends at an equilibrium, they are the real parts of its eigenvalues.
     """
-    t_end, transient = window(t_end, transient, lambda: time_unit(model, Orbits(model)), TURNS)
+    count, by_default = _count(model, count), t_end is None and transient is None
+    t_end, transient = long_window(model, Orbits(model), t_end, transient, TURNS)
+    if by_default and not np.isnan(exact := _at_equilibria(Orbits(model))[0]).any():
+        exponents, errors, running = map(read_only, (exact[:count], np.zeros(count), [exact[:count]] * PARTS * BLOCKS))
+        return Spectrum(exponents, errors, float(exact.sum()), t_end, transient, model, running)
     orbits = Orbits(model)
-    warm_up(orbits, transient, _carry_all)
-    edges, growth, traces = np.linspace(transient, t_end, 10 * BLOCKS + 1), [], []
+    warm_up(orbits, transient, functools.partial(carry_tangents, count=count))
+    edges, growth, traces = np.linspace(transient, t_end, PARTS * BLOCKS + 1), [], []
     pace = orbits["steps"][0] / transient if transient else 500 / edges[1]
     for begin, end in progress(list(itertools.pairwise(edges)), "Lyapunov spectrum"):
-        count, steps = int(np.clip(2 * pace * (end - begin), 16, 20_000)), orbits["steps"][0]
-        times = begin + (np.arange(count) + 0.5) * (end - begin) / count
+        probes, steps = int(np.clip(2 * pace * (end - begin), 16, 20_000)), orbits["steps"][0]
+        times = begin + (np.arange(probes) + 0.5) * (end - begin) / probes
         samples = orbits.run(end, times=times)[0][0]
         if orbits.failed[0]:
             raise ModelError(orbits.reason(0))
         pace = (orbits["steps"][0] - steps) / (end - begin)
         growth.append(orbits.growth[0])
         traces.append(np.trace(orbits.field.jacobian(samples, orbits["p"][0], times), axis1=1, axis2=2).mean())
-    exponents, errors = estimate(np.array(growth[9::10]), t_end - transient)
+    exponents, errors = estimate(np.array(growth[PARTS - 1 :: PARTS]), t_end - transient)
     order, running = np.argsort(-exponents), np.array(growth) / (edges[1:, None] - transient)
     exponents, errors, running = (read_only(values[..., order]) for values in (exponents, errors, running))
-    return Spectrum(exponents, errors, float(np.mean(traces)), t_end, transient, model, running)
+    divergence = np.nan if model.events or model.lags else float(np.mean(traces))
+    return Spectrum(exponents, errors, divergence, t_end, transient, model, running)
 
 
-def _spectra(points: Grid, t_end: float, transient: float, rtol: float, block: range) -> np.ndarray:
-    orbits, growth = points.orbits(block), []
-    orbits["rtol"] = rtol
-    warm_up(orbits, transient, _carry_all)
+def _spectra(points: Grid, t_end: float, transient: float, rtol: float, by_default: bool, block: range) -> np.ndarray:
+    """The exponents and their errors, as (2, orbit, rank)."""
+    orbits = points.orbits(block)
+    found = np.zeros((2, len(block), _count(points.model, None)))
+    found[0] = _at_equilibria(points.orbits(block)) if by_default and not points.model.lags else np.nan
+    if (moving := np.isnan(found[0, :, 0])).any():
+        found[:, moving] = _measured(orbits.select(moving), t_end, transient, rtol)
+    return found
+
+
+def _measured(orbits: Orbits, t_end: float, transient: float, rtol: float) -> np.ndarray:
+    orbits["rtol"], growth = rtol, []
+    warm_up(orbits, transient, functools.partial(carry_tangents, count=_count(orbits.model, None)))
     for end in np.linspace(transient, t_end, BLOCKS + 1)[1:]:
         orbits.run(end)
         growth.append(orbits.growth)
@@ -133,9 +189,10 @@ def lyapunov_spectra(
 ) -> "xarray.Dataset":
     """``lyapunov_spectrum`` over a grid ``{parameter: values}``: ``exponents`` and ``errors``, NaN where it failed."""
     points = Grid.of(model, values, model.parameter)
-    t_end, transient = window(t_end, transient, lambda: time_unit(model, points.probes()), TURNS)
-    found = np.empty((2, len(points), len(model.states)))
-    task = functools.partial(_spectra, points, t_end, transient, tolerance(rtol))
+    by_default = t_end is None and transient is None
+    t_end, transient = long_window(model, points.probes(), t_end, transient, TURNS)
+    found = np.empty((2, len(points), _count(model, None)))
+    task = functools.partial(_spectra, points, t_end, transient, tolerance(rtol), by_default)
     for block, result in spread(task, points.blocks(256), "Lyapunov spectra", executor, threads):
         found[:, block] = result
     return dataset(points, {"exponents": found[0], "errors": found[1]}, t_end=t_end, transient=transient, rtol=rtol)

@@ -11,12 +11,17 @@ import pandas as pd
 from ..engine.layout import FULL
 from ..engine.orbits import RTOL
 from ..model import Frozen, Model, Sealed, takes_model
-from .classifier import carry_one_tangent
+from ..model.totals import totals
 from .exponents import estimate, read_only, warm_up
 from .parallel import Grid, spread
 from .returns import oscillating
-from .times import time_unit, window
+from .tangents import carry_one_tangent
+from .times import long_window
 from .trajectories import tolerance
+
+TURNS = (400, 200)  # discarded and kept, by default
+BLOCKS = 8  # of time, for the standard error of an exponent
+STILL = 1e-7  # a state whose range is this share of its size has no maxima
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +70,7 @@ def _points(
     warm_up(orbits, transient, carry_one_tangent if lyapunov else lambda orbits: None)
     orbits["watch"][:, state] = 1
     owners, peaks, growth = [], [], []
-    for end in np.linspace(transient, t_end, 9 if lyapunov else 2)[1:]:
+    for end in np.linspace(transient, t_end, BLOCKS + 1 if lyapunov else 2)[1:]:
         while True:
             found = orbits.run(end, capacity=128)[1][..., state]
             filled = np.arange(found.shape[1]) < orbits["found"][:, None]
@@ -79,7 +84,7 @@ def _points(
         np.concatenate(peaks)[np.argsort(owner, kind="stable")], np.bincount(owner, minlength=len(block)).cumsum()
     )
     exponents, errors = estimate(np.array(growth)[..., 0], t_end - transient) if lyapunov else np.zeros((2, len(block)))
-    flat, ends, failed = oscillating(orbits)[:, state] < 1e-7, orbits.states[:, state, None], orbits.failed
+    flat, ends, failed = oscillating(orbits)[:, state] < STILL, orbits.states[:, state, None], orbits.failed
     return [
         _Point(np.array([np.nan]), np.nan, np.nan, orbits.reason(i))
         if failed[i]
@@ -102,16 +107,21 @@ def orbit_diagram(
     executor: Any = None,
     threads: int | None = None,
 ) -> OrbitDiagram:
-    """The maxima of ``state`` (by default the last) after the transient, at each value of ``parameter``.
+    """The maxima of ``state`` after the transient, at each value of ``parameter``.
 
-    Every value starts from the model's start. By default 400 turns are discarded and 200 kept. Maxima are located on
-    the integrator's interpolant; where there is none, as at an equilibrium, the final value stands in. ``lyapunov``
-    adds the largest exponent. ``executor`` is a Dask client or any ``concurrent.futures`` executor.
+    The state is by default the last that is no running total. Every value starts from the model's start. By default 400
+    turns are discarded and 200 kept. Maxima are located on the integrator's interpolant; where there is none, as at an
+    equilibrium, the final value stands in. ``lyapunov`` adds the largest exponent. ``executor`` is a Dask client or any
+    ``concurrent.futures`` executor.
     """
-    parameter, state = model.parameter(parameter), model.states[-1] if state is None else model.state(state)
-    points, rtol = Grid.of(model, {parameter: values}, model.parameter), tolerance(rtol)
-    t_end, transient = window(t_end, transient, lambda: time_unit(model, points.probes()), (400, 200))
-    task = functools.partial(_points, points, model.states.index(state), t_end, transient, lyapunov, rtol)
+    parameter, state = model.parameter(parameter), None if state is None else model.state(state)
+    # A running total has no maxima, and its neutral direction would hide every negative exponent.
+    found = totals(model, [parameter])
+    followed = model if state in found.running else found.reduced(model)
+    state = state or followed.states[-1]
+    points, rtol = Grid.of(followed, {parameter: values}, model.parameter), tolerance(rtol)
+    t_end, transient = long_window(followed, points.probes(), t_end, transient, TURNS)
+    task = functools.partial(_points, points, followed.states.index(state), t_end, transient, lyapunov, rtol)
     done = dict(spread(task, blocks := points.blocks(256), "orbit diagram", executor, threads))
     maxima, exponents, errors, failures = zip(*(point for block in blocks for point in done[block]), strict=True)
     return OrbitDiagram(

@@ -1,4 +1,4 @@
-"""What the returns to a Poincaré section say about an orbit. The section is the maxima of one state."""
+"""What the returns to a Poincaré section say about an orbit."""
 
 import numpy as np
 
@@ -6,6 +6,10 @@ from ..engine import Orbits
 
 CLOSED = 1e-6  # a return this near, relative to the oscillation, closes a cycle
 FLAT = 1e-4  # a state whose range is this share of its size does not oscillate
+FLAT_IF_FORCED = 1e-7  # a season makes even a small swing lasting
+NEARBY = 100 * CLOSED  # all the returns of the last period must repeat to this
+STILL_TO_GO = 5e5  # periods of the present drift, which may yet close the gap to a shorter cycle
+WIDEST_GAP = 0.15  # among the returns of a torus, as a share of their spread
 
 
 def closing(points: np.ndarray, found: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,11 +33,11 @@ def closing(points: np.ndarray, found: np.ndarray, weights: np.ndarray) -> tuple
         # An orbit that passes an unstable cycle, or leaves one, was nearer or much farther a period ago.
         before = distance(orbit[some], last[some] - lag, lag)
         around = distance(orbit[some], last[some] - np.minimum(np.arange(lag.max() + 2), lag + 1), lag)
-        steady = (around < 100 * CLOSED).all(axis=1) & (own <= np.maximum(before, CLOSED / 3))[:, 0]
+        steady = (around < NEARBY).all(axis=1) & (own <= np.maximum(before, CLOSED / 3))[:, 0]
         # Just before a period doubling, the orbit alternates about a shorter cycle that it is still closing in on.
         periods = last[some] // lag  # the drift over all of them is less noisy than the last one's
         drift = np.minimum(own, distance(orbit[some], last[some], periods * lag) / periods)
-        shorter = (lags < lag) & (lag % lags == 0) & (gaps[some] < np.maximum(5e5 * drift, 100 * CLOSED))
+        shorter = (lags < lag) & (lag % lags == 0) & (gaps[some] < np.maximum(STILL_TO_GO * drift, NEARBY))
         returns[some] *= steady & ~shorter.any(axis=1)
     return returns, gaps.min(axis=1)
 
@@ -63,4 +67,4 @@ def once_around(orbits: Orbits, period: np.ndarray, returns: int) -> np.ndarray:
 def fills_a_curve(points: np.ndarray) -> np.ndarray:
     """Whether values (orbit, return) on the section leave no wide gap, as those of a torus do."""
     ordered = np.sort(points, axis=1)
-    return np.diff(ordered, axis=1).max(axis=1) < 0.15 * (ordered[:, -1] - ordered[:, 0])
+    return np.diff(ordered, axis=1).max(axis=1) < WIDEST_GAP * (ordered[:, -1] - ordered[:, 0])

@@ -4,10 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..engine import Orbits
+from ..engine import Orbits, forcing
+from ..engine.layout import FOREVER
 from ..model import Model, ModelError, number, takes_model
 from .attractors import Attractor, classify
-from .classifier import CHAOS, CYCLE, EQUILIBRIUM, FOREVER, UNDECIDED, settle
+from .classifier import classify_orbits
+from .outcomes import CHAOS, CYCLE, EQUILIBRIUM, UNDECIDED
+
+GLANCE = 0.05  # the effort that is enough for a time scale
+TURNS_SHOWN, STEPS_PER_TURN = 30, 300
+AT_REST, MARGIN = 0.01, 1.5  # a run is shown until it is within this share of its way to rest, and half as long again
 
 
 def _round(time: float) -> float:
@@ -16,15 +22,19 @@ def _round(time: float) -> float:
 
 
 def time_unit(model: Model, probes: Orbits) -> float:
-    """The time of a typical turn of these orbits, or their relaxation time if none oscillates."""
-    if not model.autonomous:
+    """The period of the forcing, else the time of a typical turn of these orbits, else their relaxation time."""
+    try:
+        periods = forcing(model, probes["p"]).period
+        if not np.isnan(periods).all():
+            return float(np.nanmax(periods))
+        outcomes = classify_orbits(probes, GLANCE)
+    except ModelError:  # it has no attractor to name
         probes.run(FOREVER, steps=3000)
         return _round(float(np.median(probes["t"])) / 100)
-    outcomes = settle(probes, effort=0.05)
     kind, scales = outcomes["kind"], outcomes["time_scale"]
     # An unsettled orbit may not turn at all, or ever more slowly. A few hundred steps then stand for a turn.
     pace = outcomes["time"] / np.maximum(outcomes["steps"], 1)
-    scales = np.where(kind == UNDECIDED, np.minimum(scales, 300 * pace), scales)
+    scales = np.where(kind == UNDECIDED, np.minimum(scales, STEPS_PER_TURN * pace), scales)
     for chosen in ((kind >= CYCLE) & (kind <= CHAOS), kind == EQUILIBRIUM, kind >= 0):
         if chosen.any():
             break
@@ -36,19 +46,42 @@ def default_time(model: Model, attractor: Attractor | None = None) -> float:
     """A ``t_end`` worth plotting: the model's own, else 30 turns of an oscillation, else the time to come to rest."""
     if model.t_end:
         return model.t_end
-    if not model.autonomous:
-        return _round(30 * time_unit(model, Orbits(model)))
-    attractor = attractor or classify(model, effort=0.05)
+    try:
+        (period,), (since,) = forcing(model)
+        if not np.isnan(period):
+            return float(period * (np.ceil(since / period) + TURNS_SHOWN))
+        attractor = attractor or classify(model, effort=GLANCE)
+    except ModelError:  # it has no attractor to name
+        return _round(TURNS_SHOWN * time_unit(model, Orbits(model)))
+    if attractor.kind == "emptied":
+        return attractor.time * (1 - 1e-6)
     if attractor.kind == "failed":
         return _round(2 * attractor.time)
     if attractor.kind != "equilibrium":
-        return _round(min(30 * attractor.time_scale, attractor.time))
+        return _round(since + min(TURNS_SHOWN * attractor.time_scale, attractor.time))
     orbits = Orbits(model)
     last = min(attractor.time, 1e15) or 1.0
     times = np.geomspace(1e-12 * min(last, 1), last, 2500)
-    distance = np.abs(orbits.run(last, times=times)[0][0] - list(attractor.state.values()))
-    away = np.flatnonzero((distance > 0.01 * distance.max(axis=0) + 1e-7 * orbits["scale"]).any(axis=1))
-    return _round(1.5 * times[away[-1]] if len(away) else 10 * attractor.time_scale)
+    distance = np.abs(orbits.run(last, times=times)[0][0] - list(attractor.means.values()))
+    away = np.flatnonzero((distance > AT_REST * distance.max(axis=0) + 1e-7 * orbits["scale"]).any(axis=1))
+    return _round(max(MARGIN * times[away[-1]] if len(away) else 10 * attractor.time_scale, MARGIN * since))
+
+
+def _last_date(model: Model, probes: Orbits) -> float:
+    """The time after which these orbits meet no dated change, or 0 if that cannot be told."""
+    try:
+        return float(forcing(model, probes["p"]).since.max())
+    except ModelError:
+        return 0.0
+
+
+def long_window(
+    model: Model, probes: Orbits, t_end: float | None, transient: float | None, turns: tuple[int, int]
+) -> tuple[float, float]:
+    """``window`` for the long run of these orbits. By default it begins after the last dated change."""
+    since = _last_date(model, probes) if t_end is None and transient is None else 0.0
+    t_end, transient = window(t_end, transient, lambda: time_unit(model, probes), turns)
+    return t_end + since, transient + since
 
 
 def window(

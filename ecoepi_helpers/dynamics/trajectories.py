@@ -1,5 +1,7 @@
 """Single solutions, as tables."""
 
+import contextlib
+import functools
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ import pandas as pd
 from ..engine import field
 from ..engine.orbits import MAX_STEPS, Orbits
 from ..model import Frozen, Model, ModelError, grid, number, takes_model
-from .attractors import Attractor, classify
+from .attractors import Attractor, classify, resumes
 from .progress import progress
 from .times import default_time, window
 
@@ -31,10 +33,11 @@ def simulate(
 ) -> pd.DataFrame:
     """The solution from the model's start at time 0: a table indexed by time, with one column for each state.
 
-    ``times`` are where to report it. By default they are evenly spaced from ``transient`` to ``t_end``: 2,001 of
-    them, or as many more as a smooth curve needs, up to 200,001. ``t_end`` defaults to the last of ``times``, else to
-    ``default_time(model)``. ``rtol`` bounds each step's error relative to each population, however small; one below
-    1e-308 is reported as that and still followed. A run that fails raises ``ModelError``.
+    ``times`` are where to report it, less any before ``transient``. By default they are evenly spaced from
+    ``transient`` to ``t_end``: 2,001 of them, or as many more as a smooth curve needs, up to 200,001. ``t_end``
+    defaults to the last of ``times``, else to ``default_time(model)``. ``rtol`` bounds each step's error relative to
+    each population, however small; one below 1e-308 is reported as that and still followed. A run that fails raises
+    ``ModelError``.
     """
     rtol, max_steps = tolerance(rtol), number(max_steps, "max_steps", positive=True)
     if times is None:
@@ -45,6 +48,9 @@ def simulate(
             samples, _ = _solve(model, times := np.linspace(transient, t_end, count + 1), rtol, max_steps)
     else:
         times = grid(times, "times")
+        if not (kept := times >= number(transient or 0.0, "transient")).any():
+            raise ModelError(f"transient ({transient:g}) leaves none of the times, which end at {times.max():g}.")
+        times = times[kept] if transient else times
         last = times.max() if t_end is None else number(t_end, "t_end", positive=True)
         if times.min() < 0 or times.max() > last * (1 + 1e-12):
             raise ModelError(f"times run from {times.min():g} to {times.max():g}, outside 0 to t_end = {last:g}.")
@@ -57,8 +63,9 @@ def simulate(
 
 def _solve(model: Model, times: np.ndarray, rtol: float, max_steps: float) -> tuple[np.ndarray, Orbits]:
     orbits = Orbits(model, rtol=rtol)
-    with progress(100, "simulate") as bar:
-        orbits.report = lambda share: bar.update(round(100 * share) - bar.n)
+    with contextlib.ExitStack() as stack:
+        bar = functools.cache(lambda: stack.enter_context(progress(100, "simulate")))  # a short run needs none
+        orbits.report = lambda share: bar().update(round(100 * share) - bar().n)
         samples = orbits.run(times[-1], times=times, max_steps=max_steps)[0][0]
     if orbits.failed[0]:
         raise ModelError(orbits.reason(0))
@@ -69,13 +76,16 @@ def _solve(model: Model, times: np.ndarray, rtol: float, max_steps: float) -> tu
 def settled(model: Model, attractor: Attractor | None = None, *, turns: float = 150) -> pd.DataFrame:
     """The orbit on its attractor, like ``simulate``: one period of a cycle, or ``turns`` turns of anything else."""
     attractor = attractor or classify(model)
-    if attractor.kind == "failed":
+    if attractor.kind in ("failed", "emptied"):
         raise ModelError(attractor.reason)
-    there = model.starting_from(attractor.state)
+    length = attractor.period or min(number(turns, "turns", positive=True) * attractor.time_scale, attractor.time)
     if attractor.kind == "equilibrium":
-        frame = simulate(there, times=[0.0])
+        frame = simulate(model.starting_from(attractor.state), times=[0.0])
+        frame.iloc[0] = list(attractor.state.values())  # whatever an event at time 0 would do
+    elif resumes(model):
+        frame = simulate(model.starting_from(attractor.state), length)
     else:
-        length = attractor.period or min(number(turns, "turns", positive=True) * attractor.time_scale, attractor.time)
-        frame = simulate(there, length)
+        frame = simulate(attractor.model, attractor.time + length, transient=attractor.time)
+        frame.index -= attractor.time
     frame.attrs["model"] = model
     return frame

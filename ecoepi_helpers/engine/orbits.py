@@ -52,7 +52,7 @@ class Orbits:
     ) -> None:
         starts = np.atleast_2d(list(model.initial.values()) if starts is None else starts)
         parameters = np.atleast_2d(list(model.parameters.values()) if parameters is None else parameters)
-        self.names, self.field, self.sensitivities = model.states, field(model), False
+        self.model, self.names, self.field, self.sensitivities = model, model.states, field(model), False
         self.records = np.zeros(max(len(starts), len(parameters)), layout.record_type(self.field.shape(0)))
         self.past = Past(len(self), len(self.names)) if self.field.lags else None
         self["y"], self["start"], self["scale"], self["p"], self["rtol"] = (
@@ -192,7 +192,7 @@ class Orbits:
             if self.past and (crowded := status == OUT_OF_MEMORY).any():
                 self.past.grow()
                 status[crowded] = RUNNING
-            if self.report:
+            if self.report and ((status == RUNNING) & (taken >= self["pause"])).any():
                 self.report(float(np.mean(self["t"] / np.maximum(self["stop"], SMALLEST))))
         going = status == RUNNING
         status[going] = np.where(self["t"] >= self["stop"], ARRIVED, np.where(taken >= max_steps, STEP_LIMIT, RUNNING))[

@@ -53,6 +53,8 @@ def timing(formulas: Sequence[Any], time: sp.Symbol, varying: set[Any]) -> Timin
                 room = _WAVE_STEP if isinstance(term, _WAVES) else sp.Max(_BUMP_STEP, abs(argument) / 2)
                 found.distances.append(room / speed)
                 found.periods.extend([2 * sp.pi / speed] * (isinstance(term, _WAVES) and not speed.has(time)))
+                if not isinstance(term, _WAVES):  # the middle of a ramp, or the top of a bell
+                    found.dates.extend(_root(argument, time) or _root(derivative(argument, time), time))
     return found
 
 
@@ -88,14 +90,21 @@ def _add_linear(found: Timing, term: Any, margin: sp.Expr, slope: sp.Expr, time:
     """For a margin that is linear in time until the next switch inside it, as ``mod(t, 365) - 300`` is."""
     if slope == 0:
         return
-    plain = not (margin - slope * time).expand().has(time)
     if isinstance(term, _STEPS):
         rising = sp.sign(slope) * margin
         found.distances.append((sp.floor(rising) + 1 - rising) / abs(slope))
-        found.periods.extend([1 / abs(slope)] * plain)
+        found.periods.extend([1 / abs(slope)] * len(_root(margin, time)))
     else:
         found.distances.append(-margin / slope)
-        found.dates.extend([-margin.xreplace({time: sp.S.Zero}) / slope] if plain else [])
+        found.dates.extend(_root(margin, time))
+
+
+def _root(line: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:
+    """The time at which ``line`` is zero, if it is straight at all times."""
+    slope = derivative(line, time)
+    if slope == 0 or slope.has(time) or (line - slope * time).expand().has(time):
+        return []
+    return [-line.xreplace({time: sp.S.Zero}) / slope]
 
 
 def _to_level_of_wave(margin: sp.Expr, time: sp.Symbol) -> list[sp.Expr]:

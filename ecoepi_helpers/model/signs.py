@@ -1,7 +1,7 @@
 """Work out whether a model's states are populations, which cannot become negative."""
 
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
@@ -24,21 +24,45 @@ def stays_nonnegative(
 
     This is quasi-positivity, at the given parameter values; a parameter that is zero, or that an event changes, may be
     any positive number. No event may give a negative value, and nor may the ``past``, which has the histories at
-    the time -t. False means only that no proof was found.
+    the time -t. A stock may also lose a fixed quota. False means only that no proof was found.
     """
     changed = changed_by(events)
     if any(value < 0 for symbol, value in parameters.items() if symbol.name in changed):
         return False
     fixed = {symbol: _as_number(value) for symbol, value in parameters.items() if symbol.name not in changed}
     nonzero = {symbol: value for symbol, value in fixed.items() if value}
-    given = [*past, *(value for event in events for value in event.changes.values())]
     try:
         with time_limit(SECONDS):
+            stocks = {state.name: state for state, rate in rates.items() if _is_stock(rate, state, rates, nonzero)}
+            rates = {s: _without_quota(rate, rates) if s.name in stocks else rate for s, rate in rates.items()}
+            changes = [change for event in events for change in event.changes.items()]
+            given = [*past, *(_without_quota(value, rates) if name in stocks else value for name, value in changes)]
             return all(_points_inward(rate, state, nonzero) for state, rate in rates.items()) and all(
                 _points_inward(value, sp.Dummy(), fixed) for value in given
             )
     except (TooSlow, TypeError, ValueError, ArithmeticError, NotImplementedError, RecursionError, sp.PoleError):
         return False
+
+
+def _without_quota(formula: sp.Expr, states: Collection[sp.Symbol]) -> sp.Expr:
+    """``formula`` less the losses that depend on no state."""
+    terms = sp.Add.make_args(formula)
+    return sp.Add(*(term for term in terms if term.has(*states) or not term.could_extract_minus_sign()))
+
+
+def _is_stock(
+    rate: sp.Expr, state: sp.Symbol, states: Collection[sp.Symbol], values: Mapping[sp.Symbol, sp.Expr]
+) -> bool:
+    """Whether the state breeds: but for a quota its rate is a multiple of it, with a gain in it.
+
+    A cubic such as x - x^3, which is the same for -x, belongs to a quantity of either sign.
+    """
+    own = _without_quota(rate, states).xreplace(dict(values))
+    if own.xreplace({state: sp.S.Zero}) != 0:
+        return False
+    terms = sp.Add.make_args(sp.expand_mul(own))
+    symmetric = own.xreplace({state: -state}) + own == 0 and own.diff(state).has(state)
+    return not symmetric and any(not term.could_extract_minus_sign() and term != 0 for term in terms)
 
 
 def _as_number(value: float) -> sp.Expr:

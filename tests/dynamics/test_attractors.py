@@ -134,6 +134,66 @@ def test_an_orbit_that_cannot_move_is_no_equilibrium():
     assert eh.classify(sliding, effort=0.1).kind == "undecided"
 
 
-def test_a_seasonal_model_is_refused():
-    with pytest.raises(eh.ModelError, match="classify needs an autonomous model"):
-        eh.classify(eh.Model({"x": "sin(t)*x"}, initial={"x": 1}))
+BIRTHS = """S' = mu*N - beta*S*I/N - mu*S; I' = beta*S*I/N - (mu + gamma)*I; R' = gamma*I - mu*R; N = S + I + R
+            mu = 1/(70*365), beta = 0.15, gamma = 0.1, S(0) = 999999, I(0) = 1, R(0) = 0"""
+
+
+def test_a_damped_spiral_at_a_conserved_total_is_an_equilibrium():
+    model, mu = eh.Model.from_text(BIRTHS), 1 / (70 * 365)
+    found = eh.classify(model)
+    assert (found.kind, found.state["I"]) == ("equilibrium", pytest.approx(1e6 * mu * (1 / (0.1 + mu) - 1 / 0.15)))
+    assert found.lyapunov == pytest.approx(-mu * 0.15 / (0.1 + mu) / 2)
+    assert set(eh.regime_map(model, {"beta": np.linspace(0.15, 2, 100)})["kind"].values) == {"equilibrium"}
+
+
+def test_a_total_that_is_conserved_at_one_value_alone_makes_no_cycle():
+    model = eh.Model.from_text(BIRTHS.replace("mu*N", "f*mu*N") + ", f = 1")
+    assert "cycle" not in eh.regime_map(model, {"beta": np.linspace(0.15, 2, 12), "f": [1]})["kind"]
+
+
+def test_a_running_total_hides_nothing():
+    model = eh.Model.from_text("""S' = 100 - S*I/20000 - S/100; I' = S*I/20000 - I/5; C' = S*I/20000
+                                  S(0) = 9990, I(0) = 10, C(0) = 0""")
+    found = eh.classify(model)
+    assert found.sentence == "equilibrium; both populations persist; C keeps growing"
+    assert [found.means["S"], found.means["I"]] == pytest.approx([4000, 300])
+    assert eh.orbit_diagram(eh.Model.from_text("x' = k - x; C' = x; k = 1; x(0) = 2; C(0) = 0"), "k", [3]).maxima[
+        0
+    ] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("model", [naji.at(r=17), naji])
+def test_a_running_total_changes_no_oscillation(model):
+    counted = eh.Model(model.equations | {"C": "S*I"}, model.parameters, model.initial | {"C": 0})
+    plain, found = eh.classify(model, effort=0.25), eh.classify(counted, effort=0.25)
+    assert (found.kind, found.period, found.growing) == (
+        plain.kind,
+        plain.period and pytest.approx(plain.period),
+        ("C",),
+    )
+
+
+def test_the_totals_of_an_outbreak_reach_their_final_values():
+    model = eh.Model.from_text("""S' = -S*I/1000; E' = S*I/1000 - E; I' = E - I/2; R' = 0.4*I; D' = 0.1*I; V' = -V
+                                  S(0) = 1000, E(0) = 0, I(0) = 1e-6, R(0) = 0, D(0) = 0, V(0) = 0""")
+    found = eh.classify(model)
+    assert found.sentence == "equilibrium; S, R and D persist, E and I die out, V is absent"
+    assert found.means["D"] == pytest.approx(0.2 * 796.8121, rel=1e-6)
+    fading = eh.classify(eh.Model.from_text("I' = -I/2; C' = I^2; I(0) = 3; C(0) = 0"))
+    assert fading.means["C"] == pytest.approx(9)
+
+
+def test_a_stock_that_a_quota_empties_is_an_outcome_with_its_time():
+    model = eh.Model.from_text("x' = x*(1 - x/100) - H; H = 30; x(0) = 50")
+    time = np.arctan(50 / 500**0.5) * 100 / 500**0.5
+    found = eh.classify(model)
+    assert (found.kind, found.time, found.survivors) == ("emptied", pytest.approx(time), ())
+    assert found.sentence.startswith("x is emptied at t = 5.144")
+    assert eh.simulate(model)["x"].iloc[-1] == pytest.approx(0, abs=1e-3)
+    plane = eh.regime_map(model, {"H": [16, 30]})
+    assert plane["kind"].values.tolist() == ["equilibrium", "emptied"]
+    assert plane["emptied_at"][1] == pytest.approx(time)
+    basins = eh.basins(model.at(H=16), {"x": [5, 10, 30, 60, 90]})
+    assert [attractor.kind for attractor in basins.attractors] == ["equilibrium", "emptied"]
+    assert basins.emptied_at[1] == pytest.approx(np.log(70 / 40) / 0.6)
+    assert not eh.Model.from_text("x' = x - x^3 - 1; x(0) = 1").nonnegative

@@ -41,3 +41,9 @@ def test_a_continuum_is_named():
 def test_a_negative_start_is_refused():
     with pytest.raises(eh.ModelError, match="start of S is negative"):
         eh.basins(systems.naji(), {"S": [-1, 1]})
+
+
+def test_equilibria_that_are_close_are_told_apart():
+    model = eh.Model({"x": "(1 - x)*(x - 1.005)*(x - 1.01)"}, initial={"x": 1})
+    found = eh.basins(model, {"x": [0.9, 1.004, 1.1]})
+    assert [attractor.state["x"] for attractor in found.attractors] == pytest.approx([1, 1.01])

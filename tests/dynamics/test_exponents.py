@@ -45,3 +45,17 @@ def test_spectra_over_a_grid_mark_a_failed_point():
     np.testing.assert_allclose(found["exponents"][:, 0], [-1, np.nan, -3], rtol=1e-6)
     with pytest.raises(eh.ModelError, match="blows up"):
         eh.lyapunov_spectrum(model.at(a=-1), 60, 30)
+
+
+def test_at_an_equilibrium_they_are_its_eigenvalues():
+    model = eh.Model.from_text("""S' = mu - beta*S*I - mu*S; E' = beta*S*I - (0.2 + mu)*E; I' = 0.2*E - (0.2 + mu)*I
+                                  beta = 0.1, mu = 0.00004, S(0) = 0.99, E(0) = 0, I(0) = 0.01""")
+    expected = np.array([0, -0.2 + 0.02**0.5, -0.2 - 0.02**0.5]) - 4e-5
+    np.testing.assert_allclose(eh.lyapunov_spectrum(model).exponents, expected, rtol=1e-9)
+    np.testing.assert_allclose(eh.lyapunov_spectra(model, {"beta": [0.1]})["exponents"][0], expected, rtol=1e-9)
+
+
+def test_the_error_is_the_standard_error_of_the_blocks():
+    # The rate is 1 and -1 in turn over the 20 blocks, so their standard deviation is sqrt(20/19).
+    found = eh.lyapunov_spectrum(eh.Model({"x": "x if mod(t, 2) < 1 else -x"}, initial={"x": 1}), 20, 0)
+    assert found.errors[0] == pytest.approx(19**-0.5)

@@ -49,3 +49,10 @@ def test_settled_closes_a_cycle():
 def test_bad_input(arguments, message):
     with pytest.raises(eh.ModelError, match=message):
         eh.simulate(DECAY, **arguments)
+
+
+def test_a_transient_is_left_out_of_given_times():
+    model = eh.Model({"x": "-x"}, initial={"x": 1})
+    assert eh.simulate(model, times=[0, 1, 6], transient=5)["x"].to_dict() == {6: pytest.approx(np.exp(-6))}
+    with pytest.raises(eh.ModelError, match="leaves none of the times"):
+        eh.simulate(model, times=[0, 1], transient=5)

@@ -73,6 +73,8 @@ def prepare_step(lane: Array, at: Rows, job: Job) -> bool:
         lane[at.status] = OUT_OF_MEMORY
     if shortest < lane[at.h] < WORTH_REPEATING * shortest:
         lane[at.h] = shortest
+    if job.tangents > job.states and longest:  # the further vectors differ only within a delay
+        lane[at.h] = min(lane[at.h], longest / 2)
     h = min(lane[at.h], lane[at.horizon] - t)
     set_clocks(lane, at, job, t, h, int(lane[at.stored]) + (lane[at.sweeps] > 0))
     return h > shortest + instant(t)
@@ -165,8 +167,9 @@ def orthonormalise(lane: Array, at: Rows, job: Job, now: bool) -> None:
                 total = lane[at.y + j * n + i] * lane[at.y + other * n + i]
                 for step in steps:
                     kept = past[step % job.memory]
-                    share = kept[LENGTH] / max(longest, kept[LENGTH]) * (kept[BEGAN] >= lane[at.t] - longest)
-                    total += share * kept[STEP_HEAD + j * n + i] * kept[STEP_HEAD + other * n + i]
+                    within = min(kept[LENGTH], kept[BEGAN] + kept[LENGTH] - (lane[at.t] - longest))
+                    for first in range(STEP_HEAD + i, len(kept) if within > 0 else 0, size):
+                        total += within / longest * kept[first + j * n] * kept[first + other * n]
                 product += total / lane[at.scale + i] ** 2
             own, shadow = (1 / math.sqrt(product), 0.0) if other == j else (1.0, product)
             for i in range(n):

@@ -1,0 +1,117 @@
+"""Attractors under seasons, pulses, dated changes, conditions and delays."""
+
+import numpy as np
+import pytest
+
+import ecoepi_helpers as eh
+from ecoepi_helpers.engine import forcing
+
+typed = eh.Model.from_text
+MEASLES = typed("""S' = mu - mu*S - beta*S*I; E' = beta*S*I - (mu + 35.84)*E; I' = 35.84*E - (mu + 100)*I
+                   beta = b0*(1 + b1*cos(2*pi*t)); b0 = 1800; mu = 0.02; b1 = 0.05
+                   S(0) = 0.0658, E(0) = 0.0007, I(0) = 0.0002""")
+CULLED = typed("x' = r*x*(1 - x); r = 1; E = 0.3; T = 2; x(0) = 0.5\nevery T: x = (1 - E)*x")
+MACKEY_GLASS = typed("x' = 0.2*x(t - tau)/(1 + x(t - tau)^10) - 0.1*x; tau = 17; x(0) = 0.5")
+
+
+@pytest.mark.parametrize(
+    ("text", "period", "since"),
+    [
+        ("x' = sin(pi*t/365)^2 - x", 365, 0),
+        ("x' = cos(2*pi*t/7) - (x if mod(t, 365) < 1e-3 else 0)", 2555, 0),
+        ("x' = cos(pi*t) - x\nevery 3 from 10: x = x/2", 6, 7),
+        ("x' = k*cos(t) - x; k = 0", np.nan, 0),
+        ("x' = k*cos(t) - x; k = 0\nat t = 9: k = 1", 2 * np.pi, 9),
+        ("x' = 1 - x if t < 30 else -x", np.nan, 30),
+        ("x' = cos(2*pi*t + sin(2*pi*t)) - x\nperiod: 1", 1, 0),
+    ],
+)
+def test_the_period_is_found(text, period, since):
+    found = forcing(typed(f"x(0) = 1\n{text}"))
+    assert np.ravel(found) == pytest.approx([period, since], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("rate", "message"),
+    [
+        ("t - x", "neither ends nor repeats"),
+        ("t*sin(t) - x", "does not repeat"),
+        ("sin(t) + sin(pi*t) - x", "no common"),
+    ],
+)
+def test_time_that_never_repeats_is_refused(rate, message):
+    with pytest.raises(eh.ModelError, match=message):
+        eh.classify(typed(f"x' = {rate}; x(0) = 1"))
+
+
+def test_seasonal_epidemics_come_every_one_two_and_four_years():
+    plane = eh.regime_map(MEASLES, {"b1": [0, 0.05, 0.2, 0.26]})
+    assert plane["kind"].values.tolist() == ["equilibrium", "cycle", "cycle", "cycle"]
+    assert plane["period"].values[1:].tolist() == plane["loops"].values[1:].tolist() == [1, 2, 4]
+    assert eh.classify(MEASLES.at(b0=50)).sentence == "equilibrium; S persists, E and I die out"
+    run = eh.settled(MEASLES.at(b1=0.2))
+    assert run.index[-1] == pytest.approx(2)
+    np.testing.assert_allclose(run.iloc[-1], run.iloc[0], rtol=1e-5)
+
+
+def test_a_pulsed_harvest():
+    found, growth = eh.classify(CULLED), np.exp(2)
+    after = (0.7 * growth - 1) / (growth - 1)
+    assert (found.kind, found.loops, found.period) == ("cycle", 1, 2)
+    assert [found.state["x"], found.low["x"], found.high["x"]] == pytest.approx([after, after, after / 0.7], rel=1e-8)
+    assert found.means["x"] == pytest.approx(1 + np.log(0.7) / 2, rel=1e-5)
+    assert eh.classify(CULLED.at(E=0.9)).sentence == "equilibrium; everything dies out"
+
+
+def test_the_best_cull_is_found_from_a_running_catch():
+    model = typed("x' = x*(1 - x); C' = 0; E = 0.3; x(0) = 0.5; C(0) = 0\nevery 2: x = (1 - E)*x, C = C + E*x")
+    assert eh.classify(model).sentence == "period-1 cycle; the population persists; C keeps growing"
+    best = 1 - np.exp(-1)
+    catches = [np.diff(eh.simulate(model.at(E=best + d), times=[98, 100])["C"]).item() for d in (-1e-3, 0, 1e-3)]
+    assert catches[0] < catches[1] > catches[2]
+
+
+def test_forced_chaos_and_a_torus():
+    duffing = typed("x' = v; v' = x - x^3 - 0.25*v + 0.4*cos(t); x(0) = 1; v(0) = 0")
+    assert eh.classify(duffing, effort=0.25).kind == "chaos"
+    clock = typed("x' = x - y - x*(x^2 + y^2) + cos(2.71828*t)/10; y' = x + y - y*(x^2 + y^2); x(0) = 1; y(0) = 0")
+    assert eh.classify(clock, effort=0.25).kind == "torus"
+
+
+def test_a_dated_change_is_passed_before_anything_is_decided():
+    model = typed("x' = x*(k - x); k = 1; x(0) = 1\nat t = 5000: k = 3")
+    assert eh.classify(model).means["x"] == pytest.approx(3)
+    assert eh.default_time(model) > 5000
+    assert eh.orbit_diagram(model, "k", [1]).maxima[0] == pytest.approx(3)
+
+
+def test_a_harvest_on_a_condition_makes_a_cycle():
+    model = typed("x' = x*(1 - x); c = 0.8; x(0) = 0.1\nwhen x > c: x = c/2")
+    found = eh.classify(model)
+    assert (found.period, found.low["x"], found.high["x"]) == pytest.approx((np.log(6), 0.4, 0.8))
+    assert [eh.classify(model.at(c=c)).kind for c in (0.9999, 1.01)] == ["cycle", "equilibrium"]
+
+
+def test_basins_under_pulses():
+    model = typed("x' = x*(x - 0.2)*(1 - x); x(0) = 1\nevery 5: x = 0.9*x")
+    found = eh.basins(model, {"x": [0.1, 0.5, 0.9]})
+    assert ([attractor.kind for attractor in found.attractors], found.labels.tolist()) == (
+        ["cycle", "equilibrium"],
+        [1, 0, 0],
+    )
+
+
+def test_hutchinsons_cycle():
+    model = typed("x' = r*x*(1 - x(t - 1)); r = 2; x(0) = 0.5")
+    found = eh.classify(model)
+    assert (found.period, found.low["x"], found.high["x"]) == pytest.approx((4.402744, 0.0685296, 2.901815), rel=1e-6)
+    assert eh.classify(model.at(r=1.5)).sentence == "equilibrium; the population persists"
+
+
+def test_mackey_and_glass_go_from_rest_through_doublings_to_chaos():
+    plane = eh.regime_map(MACKEY_GLASS, {"tau": [0, 4.6, 4.8, 13.2, 13.3, 15.75, 15.83, 17]})
+    assert plane["kind"].values.tolist() == ["equilibrium"] * 2 + ["cycle"] * 5 + ["chaos"]
+    assert (plane["period"] / plane["tau"] / 3).round().values[2:7].tolist() == [1, 1, 2, 2, 4]
+    assert plane["loops"].values[2:7].tolist() == [1, 1, 2, 2, 4]
+    spectrum = eh.lyapunov_spectrum(MACKEY_GLASS, 50_000, 1000)
+    assert spectrum.exponents[:2] == pytest.approx([0.0052, 0], abs=4e-4)
