@@ -99,6 +99,7 @@ def spread(
                 future = finished.get(timeout=0.1)  # an endless wait cannot be interrupted on Windows
             except queue.Empty:
                 check_interrupt()
+                bar.update(0)
                 continue
             bar.update(len(pending[future]))
             yield pending.pop(future), future.result()

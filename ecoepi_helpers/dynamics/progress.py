@@ -2,18 +2,46 @@
 
 import sys
 import threading
-from collections.abc import Iterable
-from typing import Any
+import time
+from collections.abc import Collection, Iterator
+from typing import Any, Self
 
 from tqdm import tqdm
 
+PATIENCE = 1.0  # seconds before a bar appears
 
-def progress(work: Iterable[Any] | int | None, description: str) -> Any:
-    """A tqdm bar over an iterable or up to a total. It appears after a second and goes when the work is done.
 
-    papermill, nbval, widgets and background threads get none, so that no output depends on the machine's speed.
-    """
-    options = {"total" if isinstance(work, int) else "iterable": work, "desc": description, "delay": 1, "leave": False}
+class progress:
+    """Over an iterable, or up to a total by ``update``. The bar is made only after a second, and goes at the end."""
+
+    def __init__(self, work: Collection[Any] | int | None, description: str) -> None:
+        self.items, self.total = (work, len(work)) if isinstance(work, Collection) else ((), work)
+        self.description, self.done, self.began = description, 0, time.monotonic()
+        self.bar: Any = None
+
+    def update(self, count: int = 1) -> None:
+        self.done += count
+        if self.bar is not None:
+            self.bar.update(count)
+        elif time.monotonic() - self.began > PATIENCE:
+            self.bar = _bar(total=self.total, initial=self.done, desc=self.description, leave=False)
+
+    def __iter__(self) -> Iterator[Any]:
+        with self:
+            for item in self.items:
+                yield item
+                self.update()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        if self.bar is not None:
+            self.bar.close()
+
+
+def _bar(**options: Any) -> Any:
+    """papermill, nbval, widgets and background threads get none, so that no output depends on the machine's speed."""
     shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
     if not hasattr(shell, "kernel"):
         return tqdm(**options, disable=None)

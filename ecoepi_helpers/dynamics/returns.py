@@ -49,10 +49,15 @@ def oscillating(orbits: Orbits) -> np.ndarray:
 
 
 def once_around(orbits: Orbits, period: np.ndarray, returns: int) -> np.ndarray:
-    """Run for one period, leaving the exact range and the integral in ``orbits``. Return each state's maxima count."""
+    """Run for one period, leaving the exact range and the integral in ``orbits``. Return each state's turns.
+
+    They are its maxima. With a delay one state may have no other beside it to show that a maximum is a mere shoulder,
+    so there they are the times that it rises through its mean.
+    """
     n = len(orbits.names)
     counts, stop = np.zeros((len(orbits), n), int), orbits["t"] + period
     orbits.reset()
+    extremes = []
     for sign, extreme, copy in ((-1, "low", orbits.select(slice(None))), (1, "high", orbits)):
         copy["watch"] = sign
         while ((copy["t"] < stop) & ~copy.failed).any():
@@ -61,7 +66,18 @@ def once_around(orbits: Orbits, period: np.ndarray, returns: int) -> np.ndarray:
             state = events[orbit, row, n + 1].astype(int)
             (np.maximum if sign > 0 else np.minimum).at(orbits[extreme], (orbit, state), events[orbit, row, state])
             np.add.at(counts, (orbit, state), sign > 0)
+            extremes.append(np.column_stack([orbit * n + state, events[orbit, row, n], events[orbit, row, state]]))
+    if orbits.past and extremes:
+        counts = _rises(np.concatenate(extremes), (orbits["area"] / np.reshape(period, (-1, 1))).ravel()).reshape(-1, n)
     return counts
+
+
+def _rises(extremes: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """How often each periodic curve rises through its mean, from rows of (curve, time, value) for all its extremes."""
+    curve, _, value = extremes[np.lexsort((extremes[:, 1], extremes[:, 0]))].T
+    curve = curve.astype(int)
+    crossed = np.diff(value > means[curve]) & (np.diff(curve) == 0)
+    return (np.bincount(curve[1:][crossed], minlength=len(means)) + 1) // 2  # one crossing may lie across the ends
 
 
 def fills_a_curve(points: np.ndarray) -> np.ndarray:

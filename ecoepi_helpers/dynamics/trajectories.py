@@ -1,7 +1,5 @@
 """Single solutions, as tables."""
 
-import contextlib
-import functools
 from typing import Any
 
 import numpy as np
@@ -63,9 +61,8 @@ def simulate(
 
 def _solve(model: Model, times: np.ndarray, rtol: float, max_steps: float) -> tuple[np.ndarray, Orbits]:
     orbits = Orbits(model, rtol=rtol)
-    with contextlib.ExitStack() as stack:
-        bar = functools.cache(lambda: stack.enter_context(progress(100, "simulate")))  # a short run needs none
-        orbits.report = lambda share: bar().update(round(100 * share) - bar().n)
+    with progress(100, "simulate") as bar:
+        orbits.report = lambda share: bar.update(round(100 * share) - bar.done)
         samples = orbits.run(times[-1], times=times, max_steps=max_steps)[0][0]
     if orbits.failed[0]:
         raise ModelError(orbits.reason(0))

@@ -31,6 +31,7 @@ llvm.initialize_native_target()
 llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(sys.argv[1])
 """
 
+GENERATORS = ("*.py", "../model/calculus.py")  # the files that write a model's code: a change in them compiles it again
 _LOCK = threading.RLock()  # LLVM is not thread-safe
 _LOADED: dict[str, llvm.ExecutionEngine] = {}
 
@@ -84,17 +85,17 @@ def _machine() -> llvm.TargetMachine:
 
 
 @functools.cache
-def _toolchain() -> bytes:
+def _toolchain(written_by: tuple[str, ...]) -> bytes:
     """All that decides the machine code besides the equations."""
     here = Path(__file__).parent
-    sources = [path.read_bytes() for path in [*sorted(here.rglob("*.py")), here.parent / "model" / "calculus.py"]]
+    sources = [path.read_bytes() for pattern in written_by for path in sorted(here.glob(pattern))]
     return hashlib.sha256(b"".join(sources) + repr((llvmlite.__version__, llvm.get_process_triple())).encode()).digest()
 
 
-def load(key: str, source: Callable[[], str]) -> Callable[[str], int]:
+def load(key: str, source: Callable[[], str], written_by: tuple[str, ...] = GENERATORS) -> Callable[[str], int]:
     """The address of each function, by name, in the code that ``key`` identifies. ``source`` runs only on a miss."""
     with _LOCK:
-        name = hashlib.sha256(_toolchain() + repr((processor(), key)).encode()).hexdigest()[:40]
+        name = hashlib.sha256(_toolchain(written_by) + repr((processor(), key)).encode()).hexdigest()[:40]
         if name not in _LOADED:
             path = cache_folder() / f"{name}.bin"
             code = _read(path)

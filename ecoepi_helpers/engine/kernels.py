@@ -79,5 +79,6 @@ def _driver(*features: bool) -> Callable[[int, int], None]:
 
         return source(*features)
 
-    drive = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)(cache.load(f"driver {features}", source)("drive"))
+    address = cache.load(f"driver {features}", source, written_by=("driver/*.py", "layout.py"))("drive")
+    drive = ctypes.CFUNCTYPE(ctypes.c_int, *[ctypes.c_void_p] * 4)(address)
     return functools.partial(drive, *[ctypes.create_string_buffer(8)] * 2)
