@@ -4,6 +4,7 @@ from .closed import closed_forms
 from .conditions import Condition, check
 from .equilibrium import Equilibria, Equilibrium, equilibria
 from .global_criteria import dulac, lyapunov_derivative
+from .infected import infected_classes
 from .linear import characteristic_polynomial, jacobian, routh_hurwitz
 from .reproduction import reproduction_number
 
@@ -16,6 +17,7 @@ __all__ = [
     "closed_forms",
     "dulac",
     "equilibria",
+    "infected_classes",
     "jacobian",
     "lyapunov_derivative",
     "reproduction_number",

@@ -93,11 +93,15 @@ class Balance:
         values, split = self._function(x, p), self.n + len(self.terms)
         return values[:, : self.n], values[:, self.n : split], values[:, split:]
 
+    def entries(self, slopes: np.ndarray) -> np.ndarray:
+        """Derivatives of terms, added up into the entries of the Jacobian that are not always zero."""
+        return np.add.reduceat(slopes, self._first, axis=1) if slopes.size else slopes
+
     def matrix(self, slopes: np.ndarray) -> np.ndarray:
         """Derivatives of terms, added up into a Jacobian matrix for each point."""
         flat = np.zeros((len(slopes), self.n * self.n))
         if slopes.size:
-            flat[:, self._entries] = np.add.reduceat(slopes, self._first, axis=1)
+            flat[:, self._entries] = self.entries(slopes)
         return flat.reshape(-1, self.n, self.n)
 
     def __call__(self, x: np.ndarray, p: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

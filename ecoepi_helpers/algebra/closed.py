@@ -6,15 +6,16 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import sympy as sp
 
 from ..engine import field
-from ..model import Frozen, Model, TooSlow, number, takes_model, time_limit
+from ..model import Frozen, Model, TooSlow, number, takes_model, time_limit, totals
 from .balance import faces
 from .conditions import Condition, check
-from .elimination import NoClosedForm, Solution, solve_face
-from .equilibrium import equilibria
+from .elimination import NoClosedForm, Solution, held_totals, solve_face
+from .equilibrium import counters_note, equilibria, without_counters
 from .linear import blocks, coefficients, hurwitz, on_face
 from .rendering import ByFace, Typeset, equation
 from .simplification import size, tidy, vanishes
@@ -121,18 +122,29 @@ def closed_forms(model: Model, *, seconds: float = 20) -> ClosedForms:
 
     The formulas are for general parameter values, and conditions are shortened on the assumption that each parameter
     that is positive now stays so. A face with no closed form, or one that takes more than a quarter of ``seconds``
-    (processor time for the whole call), says so, and the rest go on.
+    (this thread's processor time for the whole call), says so, and the rest go on. Conserved totals are kept as at the
+    start, and running totals are left out.
     """
     model.require_autonomous("Finding equilibria")
-    deadline = time.process_time() + number(seconds, "seconds", positive=True)
+    reduced = without_counters(model)
+    forms = _derived(reduced, number(seconds, "seconds", positive=True))
+    free = {name: model.symbols[name] for name in model.states}
+    items = tuple(replace(form, state=Frozen(free | form.state)) for form in forms)
+    return ClosedForms(model, items, f"{forms.note} {counters_note(model, reduced)}".strip())
+
+
+def _derived(model: Model, seconds: float) -> ClosedForms:
+    deadline, held = time.thread_time() + seconds, held_totals(model, model.initial)
     supports, _ = faces(field(model), tuple(-1 if value < 0 else 1 for value in model.parameters.values()))
     general = [tuple(name for name, flag in zip(model.states, row, strict=True) if flag) for row in supports]
-    actual = {item.present for item in equilibria(model)}
+    actual = {
+        item.present for item in equilibria(model) if not held or item.kind not in ("non-isolated", "no Jacobian")
+    }
     listed = sorted({*general, *actual}, key=lambda face: (len(face), [model.states.index(name) for name in face]))
     items: list[ClosedForm] = []
 
     def allowance() -> Any:
-        if (left := deadline - time.process_time()) <= 0:
+        if (left := deadline - time.thread_time()) <= 0:
             raise TooSlow
         return time_limit(min(seconds / 4, left))
 
@@ -141,7 +153,7 @@ def closed_forms(model: Model, *, seconds: float = 20) -> ClosedForms:
         unsolved = Frozen({name: model.symbols[name] if name in face else sp.S.Zero for name in model.states})
         try:
             with allowance():
-                tried = [(solution, _existence(model, face, solution)) for solution in solve_face(model, face)]
+                tried = [(solution, _existence(model, face, solution)) for solution in solve_face(model, face, held)]
             solved, failed = [(solution, outcome) for solution, outcome in tried if outcome], False
         except (NoClosedForm, TooSlow) as error:
             solved, failed = [], True
@@ -162,6 +174,11 @@ def closed_forms(model: Model, *, seconds: float = 20) -> ClosedForms:
                     form = _stability(model, form, solution, signs)
             except TooSlow:
                 form = replace(form, note=f"{form.note} Its stability conditions passed the time limit.".strip())
+            if held:
+                sums = " and ".join(
+                    f"{total.as_coeff_Add()[1]} = {float(-total.as_coeff_Add()[0]):g}" for total in held
+                )
+                form = replace(form, note=f"{form.note} This is at {sums}; across totals it is not isolated.".strip())
             items.append(form)
     note = "" if items else "There is no equilibrium for general parameter values."
     if len(listed) > MAX_FORMS:
@@ -226,11 +243,14 @@ def _stability(model: Model, form: ClosedForm, solution: Solution, signs: Signs)
     matrix = on_face(solution.rates, states, zeros)
     if matrix.has(*UNDEFINED):
         return replace(form, note=f"{form.note} There is no Jacobian here.".strip())
+    if (sums := totals(model, model.parameters)).conserved and not sums.running:
+        matrix = sp.ImmutableMatrix(sums.within(np.array(matrix))).applyfunc(tidy)
     matrix = matrix.applyfunc(lambda e: 0 if vanishes(e.xreplace(values)) else e)
     if max(map(len, blocks(matrix))) > MAX_BLOCK:
         note = f"Stability conditions are not written out for more than {MAX_BLOCK} coupled states."
         return replace(form, note=f"{form.note} {note}".strip())
-    if form.closed and len(values) < len(form.present):
+    neutral = bool(sums.conserved) and any(matrix[rows, rows].is_zero_matrix for rows in blocks(matrix))
+    if neutral or (form.closed and len(values) < len(form.present)):
         return replace(form, note=f"{form.note} An eigenvalue is zero.")
     at, within = (None, None) if form.closed else (form.present, None if solution.piece is sp.true else solution.piece)
     letter, conditions = fresh("JMAB", model.symbols), []

@@ -121,10 +121,33 @@ def check(model: Model, conditions: Any, found: Equilibria | None = None) -> Che
                 )
         for state, note in places:
             holds, margin = _judge(relation, iter(sides([*state.values(), *values]).tolist()))
-            if holds is None:
+            if not relation.args and not isinstance(condition.relation, str) and (odd := _contradicted(model, state)):
+                holds, note = (
+                    None,
+                    f"SymPy settled this from the sign assumed of a symbol, and {odd} lacks it: give it as text",
+                )
+            elif holds is None:
                 note = f"no real value {note or 'at these parameters'}"
             verdicts.append(Verdict(condition.label, holds, margin, note))
     return Checks(model, listed, tuple(verdicts))
+
+
+def _contradicted(model: Model, state: Mapping[str, float]) -> str:
+    """The first name whose value has another sign than SymPy assumes of its symbol."""
+    for name, value in (model.parameters | dict(state)).items():
+        symbol = model.symbols[name]
+        if (symbol.is_positive if value > 0 else symbol.is_negative if value < 0 else symbol.is_zero) is False:
+            return name
+    return ""
+
+
+def _without_assumptions(model: Model) -> Model:
+    """The model in symbols that are merely real, so that only their values decide a comparison."""
+    plain = {symbol: sp.Symbol(name, real=True) for name, symbol in model.symbols.items()}
+    if all(symbol == other for symbol, other in plain.items()):
+        return model
+    rates, terms = ({n: f.xreplace(plain) for n, f in group.items()} for group in (model.equations, model.terms))
+    return Model(rates, model.parameters, model.initial, model.nonnegative, terms=terms)
 
 
 def _listed(conditions: Any) -> tuple[Condition, ...]:
@@ -155,7 +178,8 @@ class _Reader:
 @functools.lru_cache(maxsize=1024)
 def _compiled(reader: _Reader, condition: Condition) -> tuple[Boolean, Callable[..., np.ndarray], bool]:
     """The relation, a function that gives the margin and size of each comparison in it, and whether it needs states."""
-    model, relation, place = reader.model, condition.relation, f"the condition {condition.label}"
+    model, relation = _without_assumptions(reader.model), condition.relation
+    place, states = f"the condition {condition.label}", [model.symbols[name] for name in model.states]
     if isinstance(relation, str):
         switch = model.expression(f"1 if ({relation}\n) else 0", place)
         relation = switch.args[0].cond if isinstance(switch, sp.Piecewise) else sp.true if switch else sp.false
@@ -165,8 +189,8 @@ def _compiled(reader: _Reader, condition: Condition) -> tuple[Boolean, Callable[
         outputs += [right, left] if part.rel_op in ("<", "<=") else [left, right]
     table = sp.Tuple(*outputs or [0, 0])
     for symbol, formula in reversed(condition.where):
-        table = table.xreplace({symbol: read(model, formula, place)})
-    inputs = (*reader.field.states, *reader.field.parameters)
+        table = table.xreplace({read(model, symbol, place): read(model, formula, place)})
+    inputs = (*states, *(model.symbols[name] for name in model.parameters))
     for unknown in sorted(table.free_symbols - set(inputs), key=str):
         model.expression(unknown, place)  # names the nearest
         raise ModelError(f"In {place}: {unknown} is neither a state nor a parameter.")
@@ -174,7 +198,7 @@ def _compiled(reader: _Reader, condition: Condition) -> tuple[Boolean, Callable[
         [a - b, sp.Add(*(sp.Abs(term, evaluate=False) for term in (*sp.Add.make_args(a), *sp.Add.make_args(b))))]
         for a, b in zip(table[::2], table[1::2], strict=True)
     ]
-    return relation, compile_function(inputs, rows), table.has(*reader.field.states)
+    return relation, compile_function(inputs, rows), table.has(*states)
 
 
 def _comparisons(relation: Boolean) -> list[sp.Rel]:

@@ -1,5 +1,7 @@
 """Tell lines and surfaces of equilibria from multiple roots, and choose one point to stand for each."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .roots import SINGULAR, Roots, Search, distinct
@@ -7,10 +9,16 @@ from .roots import SINGULAR, Roots, Search, distinct
 SAMPLES = 12  # followed on each face
 
 
-def separate(search: Search, flat: Roots, start: np.ndarray) -> tuple[Roots, list[tuple[Roots, str]]]:
-    """Split singular roots into isolated ones and one point of each continuum, with words on how it was chosen."""
+class Continuum(NamedTuple):
+    """The ``points`` that stand for the equilibria of one face, and whether they have the start's conserved totals."""
+
+    points: Roots
+    at_totals: bool
+
+
+def separate(search: Search, flat: Roots, start: np.ndarray, totals: np.ndarray) -> tuple[Roots, list[Continuum]]:
+    """Split singular roots into isolated ones and continua. ``totals`` has the weights of each conserved total."""
     isolated, continua = flat.take(np.arange(0)), []
-    totals = conserved(search, start) if len(flat.x) else np.zeros((0, search.n))
     for face in np.unique(flat.x != 0, axis=0):
         own = flat.take(((flat.x != 0) == face).all(axis=1))
         target = np.where(start != 0, np.abs(start), np.abs(start).max() or 1.0)
@@ -20,16 +28,14 @@ def separate(search: Search, flat: Roots, start: np.ndarray) -> tuple[Roots, lis
             isolated = isolated.join(distinct(own))
             continue
         for laws in [totals, totals[:0]] if len(totals) else [totals]:
-            points = search.polish(_slide(search, samples.x, target, laws, laws @ start))
+            points = search.polish(_slide(search, (own if len(laws) else samples).x, target, laws, laws @ start))
             fits = np.abs((points.x - start) @ laws.T) <= 1e-9 * (np.abs(points.x) + np.abs(start)) @ np.abs(laws.T)
             points = points.take(fits.all(axis=1) & (points.values[:, -1] < SINGULAR))
             if len(points.x):
                 break
-        points = distinct(points) if len(points.x) else samples.take(np.arange(1))
-        chosen = "this is its point nearest the start"
-        if len(totals):
-            chosen = "this point has the start's conserved total" if len(laws) else f"{chosen}, whose total it lacks"
-        continua.append((points, chosen))
+        at_totals = bool(len(laws) and len(points.x))
+        points = _representatives(search, points, laws, target) if len(points.x) else samples.take(np.arange(1))
+        continua.append(Continuum(points, at_totals))
     return isolated, continua
 
 
@@ -43,19 +49,16 @@ def touches(search: Search, x: np.ndarray, points: np.ndarray) -> bool:
     return bool(x.any() and (close.all(axis=1) & (near.values[:, -1] < SINGULAR)).any())
 
 
-def conserved(search: Search, start: np.ndarray) -> np.ndarray:
-    """Rows of weights whose sum over the states never changes."""
-    noise = np.random.default_rng(0).standard_normal((4 * search.n + 20, search.n))
-    x = (np.abs(start).max() or 1.0) * (noise if search.signed else np.exp(2 * noise))
-    rates, terms, _ = search.balance.parts(x, search.p)
-    sizes = np.abs(terms) @ search.balance.by_row
-    usable = np.isfinite(sizes).all(axis=1) & sizes.any(axis=1)
-    if usable.sum() <= search.n:
-        return np.zeros((0, search.n))
-    unit = np.where(sizes[usable].any(axis=0), sizes[usable].mean(axis=0), 1)
-    scaled = rates[usable] / unit / (sizes[usable] / unit).max(axis=1, keepdims=True)
-    _, values, right = np.linalg.svd(scaled, full_matrices=False)
-    return np.where(np.abs(right) > 1e-10, right / unit, 0)[values < 1e-13]
+def _representatives(search: Search, points: Roots, laws: np.ndarray, target: np.ndarray) -> Roots:
+    """Each point that the totals pin down, and of those that can still move, the nearest to ``target``."""
+    weights = laws * points.x[:, None]
+    weights /= np.abs(weights).sum(axis=2, keepdims=True) + 1e-300
+    pinned = search.decompose(points.x, np.concatenate([search.balance(points.x, search.p)[1], weights], axis=1))
+    loose = pinned.values[:, -1] < SINGULAR
+    distances = np.linalg.norm(np.log(np.where(points.x != 0, np.abs(points.x) / target, 1)), axis=1)
+    nearest = np.flatnonzero(loose)[np.argsort(distances[loose], kind="stable")[:1]]
+    kept = distinct(pinned.take(~loose)).x
+    return search.decompose(kept, search.balance(kept, search.p)[1]).join(points.take(nearest))
 
 
 def _extends(search: Search, samples: Roots) -> bool:

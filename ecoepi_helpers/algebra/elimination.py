@@ -1,14 +1,15 @@
 """Solve the equilibrium equations on one face by elimination, as one would by hand."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ..model import Model
+from ..model import Model, totals
+from ..model.totals import written_out
 from .simplification import factored, gathered, size, tidy, vanishes
-from .symbolic import UNDEFINED, Signs, Values, fresh, put, rational, without
+from .symbolic import UNDEFINED, Signs, Values, exact, fresh, put, rational, rounded, without
 
 MAX_PIECES = 16
 
@@ -38,14 +39,17 @@ class Solution(NamedTuple):
         return values
 
 
-def solve_face(model: Model, present: Sequence[str]) -> list[Solution]:
-    """Every solution, for general parameter values, at which the states in ``present`` are the non-zero ones."""
+def solve_face(model: Model, present: Sequence[str], held: Sequence[sp.Expr] = ()) -> list[Solution]:
+    """Every solution, for general parameter values, at which the states in ``present`` are the non-zero ones.
+
+    ``held`` must be zero too, as ``held_totals`` gives them.
+    """
     unknowns = [model.symbols[name] for name in present]
     absent = [model.symbols[name] for name in model.states if name not in present]
     signs, found = Signs(model, unknowns if model.nonnegative else ()), []
     for piece, rates in _pieces(sp.Tuple(*map(rational, model.equations.values()))):
         piece = put(piece, dict.fromkeys(absent, sp.S.Zero))
-        on_face = [without(rate, absent) for rate in rates]
+        on_face = [without(rate, absent) for rate in (*rates, *held)]
         if piece is sp.false or piece is sp.nan or any(rate.has(*UNDEFINED) for rate in on_face):
             continue
         # With x = u**q, a root of x is a power of u. While solving, u keeps the symbol of x.
@@ -65,6 +69,13 @@ def solve_face(model: Model, present: Sequence[str]) -> list[Solution]:
             ):
                 found.append(whole)
     return found
+
+
+def held_totals(model: Model, state: Mapping[str, float]) -> list[sp.Expr]:
+    """Each total that is conserved whatever the parameters, less its value at ``state``."""
+    sums = [written_out(total, model.symbols) for total in totals(model, model.parameters).conserved]
+    values = {model.symbols[name]: exact(value) for name, value in state.items()}
+    return [total - rounded(float(total.xreplace(values))) for total in sums]
 
 
 def _pieces(rates: sp.Tuple) -> list[tuple[Any, sp.Tuple]]:

@@ -1,13 +1,14 @@
 """``equilibria``: every equilibrium of a model at its parameter values, with its stability."""
 
+import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from ..engine import field
-from ..model import Frozen, Model, Sealed, takes_model
+from ..model import Frozen, Model, Sealed, running_totals, takes_model, totals
 from . import stability
 from .balance import balance, face_limit, faces
 from .continua import separate, touches
@@ -22,8 +23,9 @@ class Equilibrium(Sealed):
     """One equilibrium.
 
     Attributes:
-        state: the value of each state. Absent ones are exactly zero.
-        eigenvalues: by descending real part; empty where there is no Jacobian.
+        state: the value of each state. Absent ones are exactly zero. A running total, such as cumulative cases, has
+            no equilibrium value and is NaN.
+        eigenvalues: by descending real part; empty where there is no Jacobian. Totals have none.
         stable: whether every eigenvalue has a negative real part. False where they decide nothing.
         kind: stable or unstable node or focus, saddle, saddle-focus, non-hyperbolic, non-isolated or no Jacobian.
         note: what is unusual about the point, if anything.
@@ -38,7 +40,7 @@ class Equilibrium(Sealed):
     @property
     def present(self) -> tuple[str, ...]:
         """The names of the states that are not zero."""
-        return tuple(name for name, value in self.state.items() if value)
+        return tuple(name for name, value in self.state.items() if abs(value) > 0)
 
     def to_frame(self) -> pd.DataFrame:
         """One row: the states, then ``stable``, ``kind``, ``eigenvalues`` and ``note``."""
@@ -67,7 +69,8 @@ class Equilibria(Table, ByFace[Equilibrium]):
         yield [*self.model.states, "kind", "eigenvalues" if few else "leading eigenvalue", *["note"] * noted]
         for item in self:
             values = ", ".join(digits(v, 4) for v in item.eigenvalues[: None if few else 1])
-            yield [*map(digits, item.state.values()), item.kind, values, *[item.note] * noted]
+            state = ["–" if math.isnan(value) else digits(value) for value in item.state.values()]
+            yield [*state, item.kind, values, *[item.note] * noted]
 
 
 @takes_model
@@ -75,9 +78,31 @@ def equilibria(model: Model) -> Equilibria:
     """Every non-negative equilibrium (every real one if ``nonnegative=False``), fewest states present first.
 
     Newton's method runs on ``log(gains/losses)`` from many fixed starts on each face that can hold an equilibrium.
-    A line or surface of equilibria is given as one point on each face. docs/algebra.md has the method and its limits.
+    Conserved totals are kept as at the start. Any other line or surface of equilibria is given as one point on each
+    face. docs/algebra.md has the method and its limits.
     """
     model.require_autonomous("Finding equilibria")
+    reduced = without_counters(model)
+    found = _searched(reduced)
+    if reduced is model:
+        return found
+    unknown = dict.fromkeys(model.states, math.nan)
+    items = tuple(replace(item, state=Frozen(unknown | item.state)) for item in found)
+    return replace(found, model=model, items=items, note=f"{found.note} {counters_note(model, reduced)}".strip())
+
+
+def without_counters(model: Model) -> Model:
+    """The model without the running totals that are no compartments. They have no bearing on the other states."""
+    return totals(model).reduced(model, keep_compartments=True) if running_totals(model) else model
+
+
+def counters_note(model: Model, reduced: Model) -> str:
+    names = [name for name in model.states if name not in reduced.states]
+    what = "is a running total" if len(names) == 1 else "are running totals"
+    return f"{', '.join(names)} {what} on which nothing depends, and left out." if names else ""
+
+
+def _searched(model: Model) -> Equilibria:
     p, start = np.array([*model.parameters.values()]), np.array([*model.initial.values()])
     search = Search(balance(field(model)), p)
     supports, all_faces = faces(field(model), tuple(map(int, np.sign(p))))
@@ -110,13 +135,17 @@ def _rounded(value: float) -> float:
 
 def _described(model: Model, search: Search, supports: np.ndarray, start: np.ndarray) -> tuple[list[Equilibrium], bool]:
     roots, flat, ended = search.run(supports, start)
-    multiple, continua = separate(search, flat, start) if len(flat.x) else (flat, [])
+    laws = totals(model).all_weights if len(flat.x) else np.zeros((0, search.n))
+    multiple, continua = separate(search, flat, start, laws) if len(flat.x) else (flat, [])
     roots = distinct(multiple.join(roots))
-    count, notes = len(roots.x), [""] * len(roots.x)
-    for points, chosen in continua:
+    count, notes, held = len(roots.x), [""] * len(roots.x), [False] * len(roots.x)
+    for points, at_totals in continua:
         roots = roots.join(points)
+        chosen = "this is its point nearest the start" + ", whose total it lacks" * bool(len(laws))
+        chosen = "this point has the start's conserved total" if at_totals else chosen
         for free in (points.values < SINGULAR).sum(axis=1):
             notes.append(f"On a {'line' if free == 1 else 'surface'} of equilibria; {chosen}.")
+            held.append(at_totals)
     if not len(roots.x):
         return [], ended
     continuous, smooth = stability.smoothness(search, roots.x)
@@ -127,6 +156,9 @@ def _described(model: Model, search: Search, supports: np.ndarray, start: np.nda
             note = "On a line of equilibria, where it meets this face."
         if not smooth[index]:
             kind, note = "no Jacobian", f"{note} The rates have no Jacobian here, so there are no eigenvalues."
+        elif held[index] and (values == 0).sum() == len(laws) < len(values):
+            values = values[values != 0]
+            kind, note = stability.kind(values), f"{note} Its stability is that at this total."
         elif note:
             kind = "non-isolated"
             note += " It repels." if values[0].real > 0 else " No eigenvalue is positive."

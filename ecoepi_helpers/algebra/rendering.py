@@ -1,6 +1,7 @@
 """How results are written in a notebook: few digits, so that every processor prints the same."""
 
 import html
+import math
 import re
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
@@ -44,7 +45,7 @@ def digits(value: complex, count: int = 6) -> str:
 
 
 def point(state: dict[str, float]) -> str:
-    return ", ".join(f"{name} = {digits(value)}" for name, value in state.items())
+    return ", ".join(f"{name} = {digits(value)}" for name, value in state.items() if not math.isnan(value))
 
 
 def words(text: str) -> str:

@@ -1,6 +1,8 @@
 """``reproduction_number``: R0 by the next-generation matrix."""
 
 import contextlib
+import functools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,11 +12,16 @@ import pandas as pd
 import sympy as sp
 
 from ..model import Frozen, Model, ModelError, TooSlow, derivatives, number, takes_model, time_limit
-from .disease_free import disease_free, in_symbols
+from .disease_free import DiseaseFree, disease_free, in_symbols, shifted
+from .infected import infected_classes
 from .linear import blocks, coefficients
+from .new_infections import inferred
 from .rendering import Typeset, digits, point
 from .simplification import factored, tidy
 from .symbolic import Values, exact, parameter_values, put
+
+STEP = 1e-5  # relative, of the central differences for an elasticity
+DECIMALS = 7  # of an elasticity, which those differences get right
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,9 +32,11 @@ class ReproductionNumber(Typeset):
         value: at the model's parameter values.
         expression: in the parameters, or None where there is no closed form.
         in_states: the same with the uninfected states left as symbols, or None.
-        state: the disease-free equilibrium, in numbers.
+        state: the disease-free equilibrium, in numbers, without any running totals.
         new_infections: the terms taken as new infections in each infected class.
         F, V: the derivatives of new infections, and of all other changes with their sign reversed.
+        caveat: why the value may not decide whether a rare infection spreads, if there is a reason.
+        inferred: whether the infected classes were read from the equations.
     """
 
     model: Model
@@ -40,6 +49,39 @@ class ReproductionNumber(Typeset):
     F: sp.ImmutableMatrix
     V: sp.ImmutableMatrix
     note: str = ""
+    caveat: str = ""
+    inferred: bool = False
+    _taken_at: tuple[DiseaseFree, sp.Matrix, sp.Matrix] | None = None  # F and V in the states
+
+    @property
+    def meaning(self) -> str:
+        """What the value says of a rare infection, with the caveat if there is one."""
+        if self.caveat:
+            return f"{self.caveat} So R0 does not decide whether a rare infection spreads."
+        if math.isclose(self.value, 1):
+            return "A rare infection is at its threshold."
+        return f"A rare infection {'spreads' if self.value > 1 else 'fades'}."
+
+    @functools.cached_property
+    def elasticities(self) -> Frozen[float]:
+        """The relative change of R0 for a relative change of each parameter, as the equilibrium moves with it.
+
+        NaN where R0 is zero, or where the change destroys the equilibrium, as that of a birth rate equal to the death
+        rate does.
+        """
+        return Frozen({name: self._elasticity(name, value) for name, value in self.model.parameters.items()})
+
+    def _elasticity(self, name: str, value: float) -> float:
+        if not (self.value and self._taken_at):
+            return math.nan
+        (free, F, V), radii = self._taken_at, []
+        for changed in (value * (1 + STEP), value * (1 - STEP)):
+            if (state := shifted(free, self.infected, name, changed)) is None:
+                return math.nan
+            values = self.model.parameters | {name: changed} | state
+            numbers = {self.model.symbols[n]: sp.Float(v) if v else sp.S.Zero for n, v in values.items()}
+            radii.append(_spectral_radius(_numeric(F, numbers, free.state), _numeric(V, numbers, free.state)))
+        return round((radii[0] - radii[1]) / (2 * STEP * self.value), DECIMALS) + 0.0
 
     def __float__(self) -> float:
         return self.value
@@ -73,7 +115,8 @@ def reproduction_number(
     """R0 by the next-generation matrix of van den Driessche and Watmough, at a disease-free equilibrium.
 
     Args:
-        infected: the infected classes; by default ``model.infected``, or the keys of ``new_infections``.
+        infected: the infected classes; by default ``model.infected``, the keys of ``new_infections``, or those that
+            ``infected_classes`` reads from the equations.
         new_infections: the rate of new infections in each class that has any. By default every gain of an infected
             class counts, except a plain transfer from another one.
         at: the equilibrium: numbers or formulas for some or all states, an ``Equilibrium`` or a closed form. States
@@ -83,16 +126,20 @@ def reproduction_number(
     model.require_autonomous("The reproduction number")
     if new_infections is not None and not hasattr(new_infections, "items"):
         raise ModelError('Give new_infections as a dictionary from classes to rates, such as {"I": "beta*S*I"}.')
-    if isinstance(infected, str) or not isinstance(infected, Iterable):
-        infected = [] if infected is None else [infected]
-    names = [*infected] or model.infected or new_infections or ()
+    named = [infected] if isinstance(infected, str) or not isinstance(infected, Iterable) else [*infected]
+    names = (infected is not None and named) or model.infected or new_infections or ()
+    if guessed := infected is None and not names:
+        names = infected_classes(model) or ()
     if not (classes := tuple(dict.fromkeys(map(model.state, names)))):
         raise ModelError(f"Name the infected classes with infected=[...]. The states are {', '.join(model.states)}.")
-    model, state, given, notes = disease_free(model, classes, at)
+    free = disease_free(model, classes, at)
+    model, state, given, notes = free.reduced, free.state, free.given, [*free.notes]
+    if guessed:
+        notes.append(f"The infected classes were inferred to be {', '.join(classes)}; give infected= to choose others.")
     symbols = [model.symbols[name] for name in classes]
     numbers = parameter_values(model) | {model.symbols[name]: exact(value) for name, value in state.items()}
     if new_infections is None:
-        new = {name: _inferred(model, name, classes, numbers) for name in classes}
+        new = inferred(model, classes, numbers)
         notes.append("New infections were inferred; give new_infections= to choose others.")
     else:
         new = dict.fromkeys(classes, sp.S.Zero)
@@ -109,6 +156,7 @@ def reproduction_number(
     )
     value = _radius(_numeric(F, numbers, state), _numeric(V, numbers, state), classes, new_infections is None)
     expression = in_states = None
+    taken_at = free, F, V
     try:
         with time_limit(number(seconds, "seconds", positive=True)):
             F, V = F.applyfunc(tidy), V.applyfunc(tidy)
@@ -122,7 +170,8 @@ def reproduction_number(
                 expression = _formula(F, V, numbers)
     except TooSlow:
         notes.append(f"No closed form was found within {seconds:g} s.")
-    return ReproductionNumber(model, value, expression, in_states, state, classes, Frozen(new), F, V, " ".join(notes))
+    formulas = expression, in_states, state, classes, Frozen(new), F, V
+    return ReproductionNumber(free.model, value, *formulas, " ".join(notes), free.caveat, guessed, taken_at)
 
 
 def _numeric(matrix: sp.Matrix, numbers: Values, state: Frozen[float]) -> np.ndarray:
@@ -134,9 +183,9 @@ def _numeric(matrix: sp.Matrix, numbers: Values, state: Frozen[float]) -> np.nda
     )
 
 
-def _radius(F: np.ndarray, V: np.ndarray, classes: tuple[str, ...], inferred: bool) -> float:
+def _radius(F: np.ndarray, V: np.ndarray, classes: tuple[str, ...], guessed: bool) -> float:
     """The value, once the splitting is shown to be one for which R0 = 1 is the threshold."""
-    remedy = "Give new_infections= for each class that has any." if inferred else "Check new_infections=."
+    remedy = "Give new_infections= for each class that has any." if guessed else "Check new_infections=."
     slack = 1e-12 * np.abs([F, V]).max()
     for i, j in np.argwhere(-slack > F):
         raise ModelError(f"New infections in {classes[i]} fall as {classes[j]} rises. {remedy}")
@@ -147,50 +196,11 @@ def _radius(F: np.ndarray, V: np.ndarray, classes: tuple[str, ...], inferred: bo
             f"Without new infections, {', '.join(classes)} would not die out, so R0 is undefined. "
             f"Every infected class needs a way out. {remedy}"
         )
+    return _spectral_radius(F, V)
+
+
+def _spectral_radius(F: np.ndarray, V: np.ndarray) -> float:
     return float(np.abs(np.linalg.eigvals(F @ np.linalg.inv(V))).max())
-
-
-def _inferred(model: Model, name: str, classes: tuple[str, ...], numbers: Values) -> sp.Expr:
-    """The gains of one infected class that are not transfers from another."""
-    own, states = model.symbols[name], {model.symbols[state] for state in model.states}
-    infected = [model.symbols[state] for state in classes]
-    healthy = states - set(infected)
-
-    def pieces(term: sp.Expr) -> list[sp.Expr]:
-        sums = [f for f in sp.Mul.make_args(term) if f.is_Add and f.free_symbols & states]
-        return [piece for part in sums[0].args for piece in pieces(term / sums[0] * part)] if sums else [term]
-
-    def gain(term: sp.Expr) -> bool:
-        slopes = derivatives([term], infected)[0]
-        general = {s: v or sp.Rational(1, 1000) for s, v in numbers.items() if s not in infected}  # zero hides a sign
-        for place in (numbers, numbers | general):
-            if any(values := [put(slope, place) for slope in slopes]):
-                return any(value.is_positive for value in values)
-        return False
-
-    def linear(term: sp.Expr) -> bool:
-        return term.as_independent(*states, as_Add=False)[1] in infected
-
-    leaving = {
-        -piece
-        for other in classes
-        if other != name
-        for term in sp.Add.make_args(model.equations[other])
-        for piece in pieces(term)
-        if not piece.has(*healthy)  # a virus that is used up in infecting a cell makes a new infection
-    }
-    new = []
-    for term in sp.Add.make_args(model.equations[name]):
-        parts = pieces(term)
-        # beta*(N - I)*I is one term, but I*(beta*S - gamma) is two.
-        whole = not all(map(linear, parts)) and not any(gain(p) and p.has(*healthy) for p in parts)
-        whole = whole and not any(linear(p) and not gain(p) for p in parts)
-        if term.as_coeff_Mul()[0].is_negative:  # written as a loss: only contact, as in -I*(gamma - beta*S), is new
-            whole, parts = False, [part for part in parts if part.has(*healthy)]
-        for part in [term] if whole else parts:
-            if gain(part) and part not in leaving and not (linear(part) and not part.has(own)):
-                new.append(part)
-    return sp.Add(*new)
 
 
 def _formula(F: sp.Matrix, V: sp.Matrix, numbers: Values) -> sp.Expr | None:

@@ -1,12 +1,19 @@
 """What the linearisation says of each root, and when it says nothing."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from .roots import MANY_FACES, Roots, Search
 
 PROBES = 6
+APPROACH = (
+    (1e-9, 1e-20),
+    (1e-12, 1e-40),
+)  # far, then near: the relative change of a state, and the size of an absent one
+LAGGING = 3  # the power of the others' size that one absent state has, on an approach along its face
+NEGLIGIBLE = 1e-7  # a change this small, relative to the terms, may be rounding
 
 
 @functools.cache
@@ -21,24 +28,33 @@ def smoothness(search: Search, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Whether the rates are defined at each point, by a piece or as a limit, and whether they have a Jacobian.
 
     A quantity has a limit if its distance from its value at the point shrinks as the point is approached from any side.
+    For the Jacobian that includes the sides along which one absent state stays zero: sqrt(x)*y has none at the origin.
     """
     balance, (vectors, _) = search.balance, _directions(search.n)
-    if len(x) > MANY_FACES and balance.partners:  # polynomials
+    if not balance.state_of.size or (len(x) > MANY_FACES and balance.partners):  # polynomials
         return np.full(len(x), True), np.full(len(x), True)
-    off_face = (vectors if search.signed else np.exp(vectors))[:, None]
-    around = [
-        np.where(x != 0, x * (1 + relative * vectors[:, None]), absolute * off_face)
-        for relative, absolute in ((1e-9, 1e-20), (1e-12, 1e-40))
-    ]
-    rates, terms, slopes = balance.parts(np.concatenate([x[None], *around]).reshape(-1, search.n), search.p)
+    general, others = vectors if search.signed else np.exp(vectors), 1 - np.eye(search.n)
 
-    def settles(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        values, sizes = (a.reshape(1 + 2 * PROBES, len(x), -1) for a in (values, sizes))
-        far, near = np.abs(values[1:] - values[0]).reshape(2, PROBES, len(x), -1).max(axis=1)
-        return ((near <= 0.5 * far) | (near <= 1e-7 * sizes[-PROBES:].max(axis=0))).all(axis=1) & (near < np.inf).all(1)
+    def approached(off_face: Callable[[float], np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+        """Whether the rates, and their derivatives, settle as absent states take ever smaller values ``off_face``."""
+        sides = len(off_face(1.0))
+        on_face = np.resize(vectors, (sides, search.n))[:, None]
+        around = [np.where(x != 0, x * (1 + change * on_face), off_face(size)[:, None]) for change, size in APPROACH]
+        rates, terms, slopes = balance.parts(np.concatenate([x[None], *around]).reshape(-1, search.n), search.p)
 
-    continuous = settles(rates, np.abs(terms) @ balance.by_row)
-    return continuous | balance.switches, continuous & settles(balance.matrix(slopes), balance.matrix(np.abs(slopes)))
+        def settles(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+            values, sizes = (a.reshape(1 + 2 * sides, len(x), -1) for a in (values, sizes))
+            far, near = np.abs(values[1:] - values[0]).reshape(2, sides, len(x), -1).max(axis=1)
+            return (((near <= far / 2) | (near <= NEGLIGIBLE * sizes[-sides:].max(axis=0))) & (near < np.inf)).all(1)
+
+        derivatives = balance.entries(slopes), balance.entries(np.abs(slopes))
+        return settles(rates, np.abs(terms) @ balance.by_row), settles(*derivatives)
+
+    continuous, smooth = approached(lambda size: size * general)
+    if not balance.partners and ((x == 0).sum(axis=1) > 1).any():
+        smooth &= approached(lambda size: size * general[0] * others)[1]
+        smooth &= approached(lambda size: np.where(others, size, size**LAGGING) * general[0])[1]
+    return continuous | balance.switches, continuous & smooth
 
 
 def spectra(search: Search, roots: Roots) -> np.ndarray:

@@ -20,6 +20,11 @@ def exact(value: float) -> sp.Rational:
     return sp.Rational(repr(float(value)))
 
 
+def rounded(value: float) -> sp.Rational:
+    """A computed number without its last digits, which are rounding."""
+    return exact(float(f"{value:.12g}"))
+
+
 def rational(expression: Any) -> Any:
     return expression.xreplace({f: exact(f) for f in expression.atoms(sp.Float)})
 
@@ -71,6 +76,8 @@ def located(at: Any, model: Model | None, symbols: Collection[sp.Symbol] = ()) -
     given = getattr(at, "state", {} if at is None else at)
     if not hasattr(given, "items"):
         raise ModelError(f"Give at= as a dictionary from names to values, or as an equilibrium, not {at!r:.60}.")
+    if hasattr(at, "state"):  # a running total has no value at an equilibrium
+        given = {name: value for name, value in given.items() if not (isinstance(value, float) and math.isnan(value))}
     if model is not None:
         known = {name: model.symbols[name] for name in (*model.states, *model.parameters)}
         values = {known[resolve(n, known, "name")]: read(model, v, f"the value of {n}") for n, v in given.items()}

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg.lapack import dgesv
 
 from .axis import Axis
-from .results import SpecialPoint
+from .results import STALLED, SpecialPoint
 
 Array = np.ndarray
 LONGEST, TURN = 0.25, 0.25  # of one step: in scales, and in radians
@@ -35,6 +35,10 @@ class Problem(ABC):
     axes: tuple[Axis, ...]
     tolerance, precision = 1e-9, 1e-10  # of the last Newton step: along the way, and at special points
     shortest, steps = 1e-7, 3000
+
+    @property
+    def varied_names(self) -> tuple[str, ...]:
+        return tuple(axis.name for axis in self.axes)
 
     @abstractmethod
     def equations(self, u: Array, scale: Array) -> tuple[Array, Array, Any]:
@@ -74,6 +78,10 @@ class Problem(ABC):
     def stop(self, nodes: list[Node]) -> str:
         """Any other reason to end at the last node."""
         return ""
+
+    def stalled(self, node: Node) -> str:
+        """Why no step from this node succeeds, however short."""
+        return STALLED
 
     def follows(self, node: Node, new: Node) -> bool:
         """Whether a step that looks smooth has also kept to the same curve."""

@@ -13,10 +13,10 @@ from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin
 from .equilibria import MAX_BRANCHES, spectrum, sweep
-from .results import Branch, Diagram, SpecialPoint, distinct, table
+from .results import Branch, Diagram, SpecialPoint, distinct, shortfalls, table
 from .steady import Steady, typical
 from .totals import with_totals_held
-from .tracer import Traced, shortfalls, trace
+from .tracer import Traced, trace
 from .zeros import passes
 
 
@@ -200,9 +200,8 @@ def _follow(model: Model, axes: tuple[Axis, ...], seeds: list[Seed]) -> list[Tra
 def _branch(traced: Traced) -> Branch:
     problem, nodes = traced.problem, traced.nodes
     kinds = [node.point.kind if node.point else "" for node in nodes]
-    return Branch(
-        problem.kind, problem.present, traced.ends, table(problem.rows(nodes), **problem.columns(nodes), point=kinds)
-    )
+    columns = table(problem.rows(nodes), **problem.columns(nodes), point=kinds)
+    return Branch(problem.kind, problem.present, traced.ends, columns, varied=problem.varied_names)
 
 
 @takes_model
@@ -228,5 +227,5 @@ def _diagram(model: Model, axes: tuple[Axis, ...], lines: int) -> Diagram:
         traced.sort(key=lambda curve: (curve.problem.kind, curve.problem.m, list(curve.problem.live)))
         branches = tuple(map(_branch, traced))
     points = distinct(itertools.chain.from_iterable(curve.problem.places_of(curve.nodes) for curve in traced))
-    remarks, bounds = tuple(dict.fromkeys(notes + shortfalls(traced))), Frozen({a.name: a.bounds for a in axes})
+    remarks, bounds = tuple(dict.fromkeys(notes + shortfalls(branches))), Frozen({a.name: a.bounds for a in axes})
     return Diagram("curves", model, bounds, branches, points, remarks, Frozen(lines=lines))

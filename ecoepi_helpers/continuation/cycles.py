@@ -18,11 +18,11 @@ from .axis import Axis, count
 from .corrector import Array, Node, begin, length
 from .equilibria import steady_diagram
 from .outline import describe, places
-from .results import Diagram, SpecialPoint, distinct
+from .results import Diagram, SpecialPoint, distinct, shortfalls
 from .shooting import MERGES, Floquet, Shooting, by_size, product
 from .steady import typical
 from .totals import with_totals_held
-from .tracer import Traced, shortfalls, trace
+from .tracer import Traced, trace
 from .zeros import passes
 
 MAX_BRANCHES = 40
@@ -295,6 +295,6 @@ def _diagram(model: Model, axis: Axis, doublings: int, starts: Any, samples: int
     settings = Frozen(
         doublings=doublings, samples=samples, thorough=bool(thorough), starts=None if starts is None else tuple(models)
     )
-    notes = [*steady.notes, *notes, *shortfalls(traced)]
+    notes = [*steady.notes, *notes, *shortfalls(branches)]
     ranges = Frozen({axis.name: axis.bounds})
     return Diagram("cycles", model, ranges, branches, points, tuple(dict.fromkeys(notes)), settings, steady)

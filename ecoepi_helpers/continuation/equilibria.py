@@ -11,10 +11,10 @@ from ..model import Frozen, Model, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
-from .results import Branch, Diagram, SpecialPoint, distinct, read_only, table
+from .results import Branch, Diagram, SpecialPoint, distinct, read_only, shortfalls, table
 from .steady import Steady, typical
 from .totals import with_totals_held
-from .tracer import Traced, shortfalls, trace
+from .tracer import Traced, trace
 from .zeros import passes
 
 MAX_BRANCHES = 200
@@ -97,7 +97,7 @@ def sweep(model: Model, axis: Axis, values: list[float]) -> tuple[list[Traced], 
                 problems[live.tobytes()] = Equilibria(model, (axis,), live, sizes)
                 problems[live.tobytes()].smooth = item.kind != "no Jacobian"
             problem, u = problems[live.tobytes()], np.append(state[live], value)
-            if item.kind == "non-isolated":
+            if item.kind == "non-isolated" or 0 < len(item.eigenvalues) < len(state):
                 notes[
                     "Lines or surfaces of equilibria are left out: they are not branches. "
                     "If a total is conserved, use it to eliminate one state."
@@ -141,7 +141,7 @@ def _branch(traced: Traced) -> Branch:
     values = np.sort([node.local for node in nodes], axis=1)[:, ::-1]
     stable = [not node.point and bool((node.tests < -node.noise).all()) for node in nodes]
     columns = table(problem.rows(nodes), stable=stable, point=[node.point.kind if node.point else "" for node in nodes])
-    return Branch("equilibrium", problem.present, traced.ends, columns, eigenvalues=read_only(values))
+    return Branch("equilibrium", problem.present, traced.ends, columns, read_only(values), varied=problem.varied_names)
 
 
 @takes_model
@@ -168,5 +168,5 @@ def steady_diagram(model: Model, axis: Axis, samples: int) -> Diagram:
     traced.sort(key=lambda branch: (branch.problem.m, list(branch.problem.live)))
     points = distinct(itertools.chain.from_iterable(b.problem.places_of(b.nodes) for b in traced))
     branches = tuple(map(_branch, traced))
-    ranges, notes = Frozen({axis.name: axis.bounds}), notes + shortfalls(traced)
+    ranges, notes = Frozen({axis.name: axis.bounds}), notes + shortfalls(branches)
     return Diagram("equilibria", model, ranges, branches, points, tuple(notes), Frozen(samples=samples))

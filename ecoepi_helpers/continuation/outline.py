@@ -56,7 +56,7 @@ def describe(traced: Traced) -> Branch:
         **{f"{word}_{name}": x[:, i] for i, name in enumerate(names) for word, x in (("max", high), ("min", low))},
         point=[node.point.kind if node.point else "" for node in nodes],
     )
-    return Branch("cycle", problem.present, traced.ends, columns, multipliers=read_only(multipliers))
+    return Branch("cycle", problem.present, traced.ends, columns, None, read_only(multipliers), problem.varied_names)
 
 
 def places(branches: list[Traced]) -> Iterator[tuple[SpecialPoint, Array, Array]]:

@@ -3,7 +3,7 @@
 import html
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,13 @@ from ..model import Frozen, Model, Sealed, resolve
 
 KINDS = ["branch_point", "cycle_branch_point", "cusp", "bogdanov_takens", "generalised_hopf"]
 KINDS += ["fold", "hopf", "period_doubling", "cycle_fold", "torus"]
+
+
+class GivenUp(str):
+    """A reason to end a branch that lies in the method and not in the model: the branch may well go on."""
+
+
+STALLED, SPENT = GivenUp("no convergence"), GivenUp("the limit on work")
 
 
 def read_only(values: Any) -> np.ndarray:
@@ -118,6 +125,22 @@ def distinct(found: Iterable[tuple[SpecialPoint, np.ndarray, np.ndarray]]) -> Po
     return Points(sorted((point for point, _ in kept), key=order))
 
 
+class Stop(NamedTuple):
+    """One end of a branch.
+
+    Attributes:
+        reason: why it stops, as in ``Branch.ends``.
+        parameters: where it stops.
+        given_up: whether the method stopped there. If so nothing is known beyond, and the place is no threshold.
+        stable: whether the branch is stable as it nears this end.
+    """
+
+    reason: str
+    parameters: Frozen[float]
+    given_up: bool
+    stable: bool
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Branch(Sealed):
     """One connected curve.
@@ -125,10 +148,11 @@ class Branch(Sealed):
     Attributes:
         kind: ``equilibrium`` or ``cycle``; in a plane ``fold``, ``hopf`` or ``branch_point``.
         present: the states that are not zero along it.
-        ends: why it stops at its first row, and at its last.
+        ends: why it stops at its first row, and at its last. ``stops`` adds where, and whether the method gave up.
         columns: the columns of ``to_frame()``, in order along the branch. ``branch["r"]`` reads one.
         eigenvalues: at each row of a branch of equilibria, by descending real part.
         multipliers: at each row of a branch of cycles, by descending size, without the trivial one.
+        varied: the names of the parameters that vary.
     """
 
     kind: str
@@ -137,6 +161,18 @@ class Branch(Sealed):
     columns: Frozen[np.ndarray]
     eigenvalues: np.ndarray | None = None
     multipliers: np.ndarray | None = None
+    varied: tuple[str, ...] = ()
+
+    @property
+    def stops(self) -> tuple[Stop, ...]:
+        """A ``Stop`` for the first row and for the last."""
+        stable = self.columns[[name for name in self.columns if name.rstrip("_") == "stable"][-1]]
+        nearing = stable[:2].any(), stable[-2:].any()  # the last row may be a bifurcation, which is never stable
+        places = [Frozen({name: float(self.columns[name][row]) for name in self.varied}) for row in (0, -1)]
+        return tuple(
+            Stop(str(reason), place, isinstance(reason, GivenUp), bool(flag))
+            for reason, place, flag in zip(self.ends, places, nearing, strict=True)
+        )
 
     def __getitem__(self, column: str) -> np.ndarray:
         return self.columns[resolve(column, self.columns, "column")]
@@ -146,6 +182,19 @@ class Branch(Sealed):
 
     def __repr__(self) -> str:
         return f"Branch({self.kind}; present: {', '.join(self.present) or 'none'}; ends: {'; '.join(self.ends)})"
+
+
+def shortfalls(branches: Iterable[Branch]) -> list[str]:
+    """Notes on the branches that were given up, with the place for each stable one: it hides what the model does."""
+    stops = [(branch, stop) for branch in branches for stop in branch.stops if stop.given_up]
+    reasons = {stop.reason for _, stop in stops if not stop.stable}
+    notes = [f"A branch stops early: {end}. See each branch's ends." for end in (STALLED, SPENT) if end in reasons]
+    for branch, stop in stops:
+        if stop.stable:
+            what = f"stable {branch.kind}" if len(branch.varied) == 1 else f"{branch.kind} curve"
+            place = ", ".join(f"{name} = {value:.2g}" for name, value in stop.parameters.items())
+            notes.append(f"A {what} was not followed past about {place} ({stop.reason}). It may go on.")
+    return list(dict.fromkeys(notes))
 
 
 def table(named: Mapping[str, Any], **ours: Any) -> Frozen[np.ndarray]:

@@ -10,12 +10,13 @@ from ..engine import field, flow
 from ..model import Frozen, Model
 from .axis import Axis
 from .corrector import LONGEST, Array, Node, Problem, length
-from .results import SpecialPoint, read_only
-from .tracer import SPENT
+from .results import SPENT, STALLED, GivenUp, SpecialPoint, read_only
 
 RTOL = 1e-10
 WORK = 2e7  # integration steps on one branch
 DEEPEST = 1e-38  # below this the engine rescales a population, and the derivatives of the flow lose their meaning
+MOST_UNSTABLE = 1e11  # the rounding of a larger multiplier hides the others
+DRIFT = 1e-3  # the largest relative error with which the maps may carry the flow's direction along
 MERGES = "it merges with an equilibrium or a cycle of half the period"
 ENDLESS = "the period grows without bound"
 
@@ -118,11 +119,11 @@ class Shooting(Problem):
         within, across = (by_size(np.linalg.eigvals(np.nan_to_num(a))) for a in (returns, product(entry)))
         trouble = ""
         if self.logs and shape.min() < DEEPEST:
-            trouble = f"a population falls below {DEEPEST:g}"
-        elif self.m > 2 and abs(within[0]) > 1e11:
-            trouble = "it is too unstable for its multipliers to be resolved"
-        elif not error < 1e-3:
-            trouble = "the multipliers lose their accuracy, as they do where the rates jump"
+            trouble = GivenUp(f"a population falls below {DEEPEST:g}")
+        elif self.m > 2 and abs(within[0]) > MOST_UNSTABLE:
+            trouble = GivenUp("it is too unstable for its multipliers to be resolved")
+        elif not error < DRIFT:
+            trouble = GivenUp("the multipliers lose their accuracy, as they do where the rates jump")
         node.local = Floquet(within, across, maps, entry, flows[0], shape, trouble)
         pairs = within[self.pairs[0]] * within[self.pairs[1]]
         signs = [np.prod((x - k) / (1 + np.abs(x))).real for x, k in ((within, 1), (within, -1), (pairs, 1))]
@@ -208,10 +209,13 @@ class Shooting(Problem):
         if stalled and (np.ptp(self.states(node.u), axis=0) > 1e6 * self.sizes).any():
             return "the cycle grows without bound"
         if abs(floquet.within[0]) > self.patience:
-            return f"a multiplier passes {self.patience:g}"
+            return GivenUp(f"a multiplier passes {self.patience:g}")
         if not self.thorough and self.winds(nodes):
-            return ENDLESS
+            return GivenUp(ENDLESS)
         return floquet.trouble or (SPENT if self.work > 0.9 * WORK else "")
+
+    def stalled(self, node: Node) -> str:
+        return SPENT if self.work > WORK else STALLED
 
     def winds(self, nodes: list[Node]) -> bool:
         """Whether the last folds close in on one value as the period grows, as they do near a Shilnikov orbit."""

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from ..algebra.balance import SWITCHES
 from ..engine import field
 from ..model import Frozen, Model
 from . import local
 from .axis import Axis
 from .corrector import RANGE, Array, Node, Problem, correct, length
-from .results import SpecialPoint
+from .results import STALLED, SpecialPoint
 
 MEMORY = 0.2  # a falling state keeps this share of its fall in its scale, and so can reach zero
 ZERO = 1e-7  # of its scale: a population this small has reached zero
+ASIDE = 1e-5  # in scales: how far to look on each side of a place where the curve stalls
+JUMP = 1e-3  # a relative change over that distance that no smooth rate makes
 
 
 def typical(model: Model, states: Iterable[Any]) -> Array:
@@ -93,9 +96,18 @@ class Steady(Problem):
         return RANGE if index >= self.m else f"{', '.join(gone)} reach{'es' * (len(gone) == 1)} zero"
 
     def jumps(self, node: Node) -> bool:
-        before, after = (np.c_[self.rates(node.u + h * node.tangent)[:2]] for h in (-1e-5, 1e-5))
+        if self.vanished(node).any() or not any(rate.has(*SWITCHES) for rate in self.field.equations):
+            return False
+        before, after = (np.c_[self.rates(node.u + h * node.tangent)[:2]] for h in (-ASIDE, ASIDE))
         weights = np.append(1, node.scale)
-        return bool((np.abs(after - before) @ weights > 1e-3 * np.abs(before) @ weights).any())
+        return not (np.abs(after - before) @ weights <= JUMP * np.abs(before) @ weights).all()
+
+    def stalled(self, node: Node) -> str:
+        """The equations of a curve are often singular where it meets a smaller face, and it stalls just short."""
+        if self.vanished(node).any():
+            return self.edge(node, 0)
+        defined = np.isfinite(self.rates(node.u + ASIDE * node.tangent)[0]).all()
+        return STALLED if defined else "the rates are undefined beyond"
 
     def stop(self, nodes: list[Node]) -> str:
         node = nodes[-1]

@@ -10,44 +10,33 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from ..algebra.balance import balance
-from ..algebra.continua import conserved
-from ..algebra.roots import Search
+from ..algebra.equilibrium import counters_note, without_counters
 from ..engine import field
-from ..model import Model
+from ..model import Model, totals
 from .axis import Axis
 from .corrector import Array
 from .results import Branch, Diagram, Points, read_only, spare
 
+PULL = 0.731  # of the model's median rate: k is to be like its rates, and equal to none
 
-def totals(model: Model, axes: tuple[Axis, ...]) -> Array:
+
+def _separate_totals(model: Model, axes: tuple[Axis, ...]) -> Array:
     """The weights, as rows, of totals that are conserved throughout the ranges. None unless they share no state."""
-    start, found = np.array(list(model.initial.values())), []
-    for sample in (1, 2):
-        there = model.at({axis.name: axis.samples(4, decades=False)[sample] for axis in axes})
-        with np.errstate(all="ignore"):
-            laws = conserved(Search(balance(field(model)), np.array(list(there.parameters.values()))), start)
-        if not len(laws) or not model.nonnegative:
-            return laws[:0]
-        laws /= np.abs(laws).max(axis=1, keepdims=True)
-        reduced = sp.Matrix(laws).rref(iszerofunc=lambda x: abs(x) < 1e-9)[0]
-        found.append(
-            np.array([[float(f"{float(x):.11g}") * (abs(float(x)) > 1e-9) for x in row] for row in reduced.tolist()])
-        )
-    first, second = found
-    same = first.shape == second.shape and np.allclose(first, second, rtol=1e-9, atol=0)
-    plain = (first >= 0).all() and ((first > 0).sum(axis=0) <= 1).all() and (first @ start > 0).all()
-    return first if same and plain else first[:0]
+    laws = totals(model, [axis.name for axis in axes]).weights
+    separate = (laws >= 0).all() and ((laws > 0).sum(axis=0) <= 1).all()
+    return laws if model.nonnegative and separate and (laws @ list(model.initial.values()) > 0).all() else laws[:0]
 
 
 def with_totals_held(model: Model, axes: tuple[Axis, ...], analysis: Callable[[Model], Diagram]) -> Diagram:
-    """``analysis(model)``, with any conserved totals kept at their starting values."""
-    if not len(laws := totals(model, axes)):
+    """``analysis(model)``, without its running totals and with any conserved totals kept at their starting values."""
+    if (reduced := without_counters(model)) is not model:
+        return _noted(with_totals_held(reduced, axes, analysis), counters_note(model, reduced))
+    if not len(laws := _separate_totals(model, axes)):
         return analysis(model)
     start, symbols = np.array(list(model.initial.values())), [model.symbols[state] for state in model.states]
     rates = np.abs(field(model).jacobian(start, np.array(list(model.parameters.values()))).diagonal())
     rates = rates[np.isfinite(rates) & (rates > 0)]
-    pull = 0.731 * float(np.median(rates)) if len(rates) else 1.0  # unlike any rate of the model's
+    pull = PULL * float(np.median(rates)) if len(rates) else 1.0
     equations, added, words = dict(model.equations), {(k := spare("pull", model.symbols)): pull}, []
     for i, law in enumerate(laws):
         added[name := spare(f"total{i}", model.symbols)] = float(law @ start)
@@ -58,6 +47,11 @@ def with_totals_held(model: Model, axes: tuple[Axis, ...], analysis: Callable[[M
     held = Model(equations, model.parameters | added, model.initial)
     note = f"Conserved, and kept as at the start: {'; '.join(words)}. A total has no eigenvalue or multiplier here."
     return _restored(analysis(held), model, laws, pull, note)
+
+
+def _noted(diagram: Diagram, note: str) -> Diagram:
+    steady = diagram.equilibria and _noted(diagram.equilibria, note)
+    return replace(diagram, notes=(note, *diagram.notes), equilibria=steady)
 
 
 def _restored(diagram: Diagram, model: Model, laws: Array, pull: float, note: str) -> Diagram:

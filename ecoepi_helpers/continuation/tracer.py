@@ -5,7 +5,6 @@ measured in a scale of its own that changes along the curve.
 """
 
 import itertools
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +12,13 @@ import numpy as np
 
 from ..engine import check_interrupt
 from .corrector import TURN, Array, Node, Problem, angle, correct, directions, length
+from .results import SPENT, GivenUp
 from .zeros import passes, refine, zeros
 
-CLOSED, STALLED = "it closes on itself", "no convergence"
-SPENT, KINK = "the limit on work", "a piecewise term switches"
+CLOSED, KINK = "it closes on itself", GivenUp("a piecewise term switches")
+FIRST_STEP, STEP_PAST_CORNER = 0.05, 0.01  # in scales
+SHRINK, GROW = 2.5, 2.0  # the factors of the step after a failure, and at most after a success
+MAX_CORNERS = 20  # a curve with more slides along a switch
 
 
 def _step(problem: Problem, node: Node, size: float, bend: Array) -> tuple[Node | None, str]:
@@ -64,7 +66,7 @@ def _close(problem: Problem, nodes: list[Node], since: int) -> bool:
 
 def extend(problem: Problem, nodes: list[Node]) -> str:
     """Add nodes at the end of ``nodes`` until the curve ends, and say why it does."""
-    size, corners, recent = 0.05, 0, nodes[-2:]
+    size, corners, recent = FIRST_STEP, 0, nodes[-2:]
     bend = still = np.zeros(len(nodes[0].u))
     for _ in range(problem.steps):
         check_interrupt()
@@ -79,16 +81,16 @@ def extend(problem: Problem, nodes: list[Node]) -> str:
             turn = max(angle(heading, new.tangent / node.scale), 1.5 * angle(heading, chord))
         if new and turn <= TURN and length(chord) < 2 * size and problem.follows(node, new):
             bend = (new.tangent - node.tangent / length(node.tangent / new.scale)) / length(chord)
-            size *= min(2.0, 0.7 * TURN / (turn + 1e-9))
+            size *= min(GROW, 0.7 * TURN / (turn + 1e-9))
         elif size > problem.shortest:
-            size, bend = size / 2.5, still
+            size, bend = size / SHRINK, still
             continue
         elif not problem.jumps(node):
-            return STALLED
-        elif (corners := corners + 1) > 20 or not (new := _corner(problem, node)):
+            return problem.stalled(node)
+        elif (corners := corners + 1) > MAX_CORNERS or not (new := _corner(problem, node)):
             return KINK
         else:
-            size, end = 0.01, ""
+            size, end = STEP_PAST_CORNER, ""
         nodes += [*zeros(problem, node, new), new]
         recent = [*recent[-2:], new]
         if len(recent) == 3 and len(finer := refine(problem, *recent)) > 3:
@@ -125,9 +127,3 @@ def trace(problem: Problem, start: Node, behind: str = "") -> Traced:
     first = extend(problem, nodes)
     turn_round()
     return Traced(problem, nodes, (first, CLOSED if first == CLOSED else extend(problem, nodes)))
-
-
-def shortfalls(traced: Sequence[Traced]) -> list[str]:
-    """Notes on the branches that were given up."""
-    ends = {end for branch in traced for end in branch.ends}
-    return [f"A branch stops early: {end}. See each branch's ends." for end in (STALLED, SPENT) if end in ends]

@@ -7,7 +7,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.optimize import brentq
 
-from .corrector import TURN, Node, Problem, angle, correct, length
+from .corrector import TURN, Array, Node, Problem, angle, correct, length
+
+LOCATED = 1e-4  # of its size at the ends of a step: a test function this small is at its zero
+ASIDE = (1e-2, 1e-4, 1e-6)  # shares of a step, at which to look beside a zero for another
 
 
 class Arc:
@@ -46,6 +49,15 @@ class Arc:
         self.problem.inspect(self.known[s], a)
         return self.known[s]
 
+    def beside(self, node: Node, signs: Array, noise: Array) -> Node | None:
+        """A node close to ``node`` at which some test function has the opposite of its sign in ``signs``."""
+        place = next(s for s, known in self.known.items() if known is node)
+        for s in (place + side * distance for distance in ASIDE for side in (-1, 1)):
+            with contextlib.suppress(FloatingPointError):
+                if 0 < s < 1 and (self(s).tests * signs < -noise).any():
+                    return self(s)
+        return None
+
     def zero(self, function: Callable[[Node], float], small: float) -> Node:
         """Where ``function`` changes sign or is ``small``, or as near to that as the corrector gets."""
 
@@ -75,7 +87,12 @@ def zeros(problem: Problem, a: Node, b: Node) -> list[Node]:
     sizes, noise = np.maximum(np.abs(a.tests), np.abs(b.tests)), np.maximum(a.noise, b.noise) + 0 * a.tests
     for test in np.flatnonzero(crossing & (sizes > noise)):
         node = arc.zero(functools.partial(_test, int(test)), 0.01 * problem.precision * sizes[test])
-        if abs(node.tests[test]) <= 1e-4 * sizes[test] + noise[test]:
+        if abs(node.tests[test]) <= LOCATED * sizes[test] + noise[test]:
+            # Another test that is zero here, as that of a complex pair's partner is, and has one sign at both ends,
+            # has a second zero in this step: a fold beside a Hopf point.
+            twice = (a.tests * b.tests > 0) & (np.abs(node.tests) <= LOCATED * sizes) & (sizes > noise)
+            if twice.any() and (middle := arc.beside(node, twice * np.sign(a.tests), noise)):
+                return [*zeros(problem, a, middle), middle, *zeros(problem, middle, b)]
             node.point = node.point or problem.identify(node, int(test), a, b)
             found.append(node)
     return [node for s, node in sorted(arc.known.items()) if 0 < s < 1 and node in found]

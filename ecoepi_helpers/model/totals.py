@@ -69,18 +69,29 @@ class Totals:
     @functools.cached_property
     def weights(self) -> np.ndarray:
         """``conserved`` as a matrix, with a row for each total and a column for each state."""
-        rows = [[float(total.get(state, 0)) for state in self.states] for total in self.conserved]
+        return self._matrix(self.conserved)
+
+    @functools.cached_property
+    def all_weights(self) -> np.ndarray:
+        """``weights``, and below them those of the ``tied`` totals."""
+        return self._matrix([*self.conserved, *self.tied.values()])
+
+    def _matrix(self, sums: Iterable[Weights]) -> np.ndarray:
+        rows = [[float(total.get(state, 0)) for state in self.states] for total in sums]
         return np.array(rows).reshape(-1, len(self.states))
 
     def within(self, jacobian: np.ndarray) -> np.ndarray:
         """Jacobians ``(..., n, n)`` with the running totals left out and one state of each conserved total eliminated.
 
-        The eigenvalues of the result are those of the whole, less one zero for each total of either kind.
+        The eigenvalues of the result are those of the whole, less one zero for each total of either kind. The entries
+        may be numbers or formulas.
         """
         eliminated = (self.weights != 0).argmax(axis=1)  # each total's first state is in no other, and has weight 1
         free = np.setdiff1d(np.flatnonzero(self.kept), eliminated)
         rows = jacobian[..., free, :]
-        return rows[..., free] - rows[..., eliminated] @ self.weights[:, free]
+        exact = np.array([[total.get(state, 0) for state in self.states] for total in self.conserved], dtype=object)
+        weights = exact.reshape(self.weights.shape) if jacobian.dtype == object else self.weights
+        return rows[..., free] - rows[..., eliminated] @ weights[:, free]
 
     def completed(self, state: Mapping[str, Any], start: Mapping[str, Any]) -> dict[str, Any]:
         """``state``, of the reduced model, with the values that the tied running totals have there, in order."""

@@ -76,3 +76,21 @@ def test_factoring_agrees_with_sympy():
     a, b, c, d = sp.symbols("a b c d")
     product = 6 * a**2 * (a * b - c) * (b + d) ** 2 * (c**2 + a * d**2 + 1)
     assert factored(sp.expand(product)) == product
+
+
+def test_formulas_keep_the_start_s_total_and_leave_running_totals_out():
+    rates = {"S": "g*I - b*S*I", "I": "b*S*I - g*I", "C": "b*S*I"}
+    model = eh.Model(rates, {"b": 1, "g": 1}, {"S": 9, "I": 1, "C": 0})
+    free, endemic = forms = eh.closed_forms(model)
+    assert free.state["S"] == 10 and sp.simplify(endemic.state["I"] - model.expression("10 - g/b")) == 0
+    assert forms.to_frame()["stable"].tolist() == [False, True]
+    assert [v.holds for v in eh.check(model.at(g=11), [*free.stable, *endemic.exists])] == [True, False]
+
+
+@pytest.mark.parametrize("rate", ["a - 1 - b*x - x^2", "a - 1 - b*x^2", "x*(a - 1 - b*x)", "a*x - b - x^2"])
+def test_a_positive_root_exists_exactly_where_its_conditions_hold(rate):
+    model = eh.Model({"x": rate}, {"a": 1.5, "b": 1}, {"x": 1})
+    forms = eh.closed_forms(model).on("x")
+    for there in (model.at(a=a) for a in (0.5, 1.5, 3)):
+        existing = [form for form in forms if all(v.holds for v in eh.check(there, form.exists))]
+        assert len(existing) == len(eh.equilibria(there).on("x"))

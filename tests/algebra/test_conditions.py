@@ -41,3 +41,17 @@ def test_bad_conditions(relation, message):
 def test_labels_stay_text():
     result = eh.check(systems.naji(), {r"<b>\input{x}": "r > 1"})
     assert "<b>" not in result._repr_html_() and r"\input" not in eh.latex(result)
+
+
+def test_sides_that_differ_in_the_tenth_digit_are_no_tie():
+    model = eh.Model({"x": "a + b - x"}, {"a": 0.1, "b": 0.2}, {"x": 1})
+    assert [v.holds for v in eh.check(model, ["a + b > 0.3", "a + b > 0.2999999999"])] == [False, True]
+
+
+def test_values_decide_and_not_what_sympy_assumes_of_the_symbols():
+    S, I, a = sp.symbols("S I a", positive=True)
+    model = eh.Model({S: 1 - S - S * I, I: S * I - 2 * I + a * I}, {a: -1}, {S: 1, I: 1})
+    relations = ["I > 0", "I <= 0", "a > 0", "max(a, 0) > -0.5", sp.Gt(I, 0, evaluate=False), I > 0]
+    verdicts = eh.check(model, [eh.Condition("", relation, ("S",)) for relation in relations])
+    assert [v.holds for v in verdicts] == [False, True, False, True, False, None]
+    assert "as text" in verdicts[-1].note

@@ -169,3 +169,33 @@ def test_the_result_is_read_only_and_shows():
         found[0].eigenvalues[0] = 0
     with pytest.raises(eh.ModelError, match="Unknown state"):
         found.on("Q")
+
+
+@pytest.mark.parametrize("uptake", ["sqrt(x)*y", "x^0.95*y", "x*y/(x + y^2)*y"])
+def test_no_jacobian_where_a_derivative_has_no_limit_along_an_axis(uptake):
+    (origin,) = solve({"x": f"x*(1 - x/4) - {uptake}", "y": f"{uptake}/2 - 0.4*y"}).on()
+    assert origin.kind == "no Jacobian"
+
+
+def test_a_running_total_hides_no_equilibrium():
+    rates = {"C": "S*I/20000", "S": "100 - S*I/20000 - S/100", "I": "S*I/20000 - I/5"}
+    found = solve(rates)
+    assert points(found) == pytest.approx(np.array([[np.nan, 10000, 0], [np.nan, 4000, 300]]), nan_ok=True)
+    assert [(e.present, e.stable) for e in found] == [(("S",), False), (("S", "I"), True)]
+    assert "C is a running total" in found.note and "nan" not in repr(found) + repr(found[1])
+    assert eh.jacobian(found.model, found[1])[2, 1] == pytest.approx(0.015)
+    assert eh.check(found.model, eh.Condition("endemic", "I > 299", ("S", "I")))[0].holds
+
+
+def test_stability_is_that_at_the_start_s_total():
+    rates = {"S": "m*(I + R) - b*S*I/(S + I + R)", "I": "b*S*I/(S + I + R) - (m + 0.1)*I", "R": "0.1*I - m*R"}
+    found = solve(rates, {"m": 1 / 25550, "b": 0.15}, {"S": 999999, "I": 1, "R": 0})
+    (endemic,) = found.on("S", "I", "R")
+    assert (endemic.kind, len(endemic.eigenvalues), found.on("S")[0].kind) == ("stable focus", 2, "saddle")
+    assert endemic.state["I"] == pytest.approx(130.310, abs=1e-3)
+
+
+def test_one_point_stands_for_each_face_of_an_outbreak():
+    rates = {"S": "-S*I/(S + I + R)/2", "I": "S*I/(S + I + R)/2 - I/5", "R": "0.19*I", "D": "0.01*I"}
+    faces = [e.present for e in solve(rates, start={"S": 9990, "I": 10, "R": 0, "D": 0})]
+    assert len(faces) == len(set(faces)) and ("S",) in faces

@@ -91,3 +91,100 @@ def test_no_closed_form():
 def test_bad_input(arguments, message):
     with pytest.raises(eh.ModelError, match=message):
         eh.reproduction_number(seir(), **{"infected": ["E", "I"]} | arguments)
+
+
+@pytest.mark.parametrize(
+    ("rates", "infected", "value"),
+    [
+        (
+            {
+                "S": "1 - b*S*(I + H/2) - m*S",
+                "I": "b*S*(I + H/2) - 2*m*I - g*I*(1 - H/5)",
+                "H": "g*I*(1 - H/5) - 4*m*H",
+            },
+            ["I", "H"],
+            30 * (1 + 0.5 / 0.8) / 0.7,
+        ),
+        ({"I": "a*V*(1 - I) - g*I", "V": "b*I*(1 - V) - m*V"}, ["I", "V"], 120**0.5),
+        ({"S": "1 - S - (1 - m)*b*S*I", "I": "(1 - m)*b*S*I - g*I"}, ["I"], 5.4),
+        ({"I": "b*I*(1 - I - V) - g*I", "V": "m*(1 - I - V) - m*V"}, ["I"], 3),
+        ({"S": "1 - S - b*S*I", "I": "b*S*I - (1 - m)*g*I"}, ["I"], 3 / 0.45),
+        ({"S": "1 - S - S*(1 - exp(-b*I))", "I": "S*(1 - exp(-b*I)) - g*I"}, ["I"], 6),
+        ({"S": "1 - S - b*S*I", "I": "g*I*(b*S/g - 1)"}, ["I"], 6),
+    ],
+)
+def test_r0_is_the_same_with_the_brackets_multiplied_out(rates, infected, value):
+    model = build(rates, a=2, b=3, g=0.5, m=0.1)
+    expanded = eh.Model({s: sp.expand(rate) for s, rate in model.equations.items()}, model.parameters, model.initial)
+    for spelling in (model, expanded):
+        result = eh.reproduction_number(spelling, infected)
+        assert result.value == pytest.approx(value)
+        healthy = {spelling.symbols[name]: 0 for name in infected}
+        assert not any(rate.subs(healthy) for rate in result.new_infections.values())
+
+
+def test_the_formula_is_the_larger_root_of_two_groups():
+    rates = {"S": "1 - S - S*(a*I + m*J)", "U": "1 - U - U*(g*I + b*J)"}
+    model = build(rates | {"I": "S*(a*I + m*J) - I", "J": "U*(g*I + b*J) - J"}, a=2, b=3, g=0.5, m=0.1)
+    result = eh.reproduction_number(model)
+    assert agrees(model, result, "(a + b + sqrt((a - b)^2 + 4*g*m))/2") and result.inferred
+    assert "inferred to be I, J" in result.note
+
+
+@pytest.mark.parametrize("size", [{"N": "S + I + R"}, {"N": "10000"}])
+@pytest.mark.parametrize("at", [None, {"S": 10000}])
+def test_a_class_for_the_dead_changes_nothing(size, at):
+    rates = {"S": "-b*S*I/N", "I": "b*S*I/N - (g + d)*I", "R": "g*I", "D": "d*I"}
+    model = eh.Model(rates, {"b": 0.5, "g": 0.19, "d": 0.01}, {"S": 9990, "I": 10, "R": 0, "D": 0}, terms=size)
+    result = eh.reproduction_number(model, at=at)
+    assert result.expression == model.expression("b/(g + d)") and result.value == pytest.approx(2.5)
+    assert result.elasticities == pytest.approx({"b": 1, "g": -0.95, "d": -0.05})
+
+
+def test_the_disease_free_state_shares_out_a_conserved_total():
+    rates = {"S": "g*I + w*V - v*S - b*S*I", "I": "b*S*I - g*I", "V": "v*S - w*V", "cases": "b*S*I"}
+    model = build(rates, b=0.001, g=0.1, v=0.03, w=0.04)
+    result = eh.reproduction_number(model)
+    assert agrees(model, result, "1000*b*w/(g*(v + w))")
+    assert result.elasticities == pytest.approx({"b": 1, "g": -1, "v": -3 / 7, "w": 3 / 7})
+
+
+def test_elasticities_need_no_formula():
+    result = eh.reproduction_number(build({"S": "a*exp(-S) - S - b*S*I", "I": "b*S*I - I"}, a=1, b=2, idle=0))
+    assert result.expression is None
+    assert result.elasticities == pytest.approx({"a": 1 / 1.5671432904, "b": 1, "idle": 0})
+
+
+def test_a_change_that_destroys_the_equilibrium_has_no_elasticity():
+    model = build({"S": "a*(S + I) - b*S*I - m*S", "I": "b*S*I - m*I"}, a=0.1, m=0.1, b=0.001)
+    expected = {"a": float("nan"), "m": float("nan"), "b": 1}
+    assert eh.reproduction_number(model).elasticities == pytest.approx(expected, nan_ok=True)
+
+
+def test_r0_decides_nothing_where_the_uninfected_cycle():
+    rates = {"S": "S*(1 - S - I) - S*P/N - 8*S*I", "I": "8*S*I - I*P/N - I/2", "P": "(S + I)*P/N - 0.3*P"}
+    model = eh.Model(rates, {"h": 0.3}, dict.fromkeys(rates, 0.2), terms={"N": "h + S + I"})
+    cycling, steady = eh.reproduction_number(model), eh.reproduction_number(model.at(h=0.6))
+    assert cycling.value == pytest.approx(0.75) and "unstable" in cycling.caveat and "fades" not in cycling.meaning
+    assert (steady.caveat, steady.meaning) == ("", "A rare infection spreads.")
+
+
+@pytest.mark.parametrize(
+    ("rates", "expected"),
+    [
+        ({"x": "z - x*y", "y": "x*y - y", "z": "y - z"}, "y"),
+        ({"x": "1 - x - x*z", "y": "x*z - 2*y", "z": "y - z", "cases": "y"}, "y z"),
+        ({"x": "1 - x - x*z", "u": "a*x*z - u", "y": "(1 - a)*x*z - y", "z": "y + u - z"}, "u y z"),
+        ({"T": "1 - T - T*V", "I": "T*V - I", "V": "9*I - V - T*V"}, "I V"),
+        ({"S": "I - S*V", "I": "S*V - I", "U": "1 - U - U*I", "V": "U*I - V"}, "I V"),
+        ({"I": "a*V*(1 - I) - I", "V": "I*(1 - V) - V"}, "I V"),
+        ({"S": "S - S*I - S*P", "I": "S*I - I*P - I", "P": "(S + I)*P - P"}, "I"),
+        ({"x": "x - x*y", "y": "x*y - y - y*z", "z": "y*z - z"}, None),
+        ({"x": "x - x*z", "y": "a*x*z - y", "z": "y - z"}, None),
+        ({"x": "x*(1 - x - a*y)", "y": "y*(1 - y - a*x)"}, None),
+        ({"N": "P + Z - N*P", "P": "N*P - P - P*Z", "Z": "P*Z - Z"}, None),
+        ({"G": "1 - G*I", "I": "G - I"}, None),
+    ],
+)
+def test_the_infected_classes_are_read_from_the_equations(rates, expected):
+    assert eh.infected_classes(build(rates, a=0.5)) == (expected and tuple(expected.split()))

@@ -48,3 +48,10 @@ def test_a_total_that_the_varied_parameter_breaks_is_not_held():
     diagram = eh.continue_equilibria(model, "a", (0, 8))
     assert diagram.points.values == pytest.approx([5])
     assert not any("Conserved" in note for note in diagram.notes)
+
+
+def test_a_running_total_hides_no_threshold():
+    rates = {"S": "100 - b*S*I/10000 - S/100", "I": "b*S*I/10000 - I/5", "C": "b*S*I/10000"}
+    cycles = eh.continue_cycles(eh.Model(rates, {"b": 0.5}, {"S": 9990, "I": 10, "C": 0}), "b", (0.05, 1))
+    assert cycles.equilibria.points.values == pytest.approx([0.2])
+    assert "C is a running total" in cycles.equilibria.notes[0]
