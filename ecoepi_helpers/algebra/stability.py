@@ -12,6 +12,7 @@ APPROACH = (
     (1e-9, 1e-20),
     (1e-12, 1e-40),
 )  # far, then near: the relative change of a state, and the size of an absent one
+VANISHING = 1e-30  # of the largest at the point: what is left where the parts of one derivative cancel
 LAGGING = 3  # the power of the others' size that one absent state has, on an approach along its face
 NEGLIGIBLE = 1e-7  # a change this small, relative to the terms, may be rounding
 
@@ -45,7 +46,8 @@ def smoothness(search: Search, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         def settles(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
             values, sizes = (a.reshape(1 + 2 * sides, len(x), -1) for a in (values, sizes))
             far, near = np.abs(values[1:] - values[0]).reshape(2, sides, len(x), -1).max(axis=1)
-            return (((near <= far / 2) | (near <= NEGLIGIBLE * sizes[-sides:].max(axis=0))) & (near < np.inf)).all(1)
+            noise = NEGLIGIBLE * sizes[-sides:].max(axis=0) + VANISHING * sizes[0].max(axis=1, keepdims=True)
+            return (((near <= far / 2) | (near <= noise)) & (near < np.inf)).all(axis=1)
 
         derivatives = balance.entries(slopes), balance.entries(np.abs(slopes))
         return settles(rates, np.abs(terms) @ balance.by_row), settles(*derivatives)
