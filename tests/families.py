@@ -37,7 +37,7 @@ class Case:
 
 @dataclass
 class Form:
-    """A case as one model, with the name there of each state, and the size there of a unit of population and of time."""
+    """A case as one model, with its name for each state and its size for a unit of population and of time."""
 
     model: eh.Model
     names: dict

@@ -1,4 +1,4 @@
-"""The analyses agree with the theorems and with each other, whatever the units, names, order and spelling of a model."""
+"""The analyses agree with the theorems and with each other, whatever a model's units, names, order and spelling."""
 
 import numpy as np
 import pytest
