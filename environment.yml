@@ -36,7 +36,7 @@ dependencies:
   - sympy>=1.13
   - tomli-w>=1.0
   - tqdm>=4.66
-  - traitlets>=5.4
+  - traitlets>=5.13
   - xarray>=2024.7
   # From wheels, which all systems have. conda-forge has no python-libsbml for Apple Silicon.
   - pip:
