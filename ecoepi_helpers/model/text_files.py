@@ -5,6 +5,7 @@ import contextlib
 import os
 import re
 import shutil
+import unicodedata
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,6 +14,7 @@ from typing import Any
 from .values import ModelError
 
 MAX_BYTES = 5_000_000
+_MOSTLY_UTF8 = "UTF-8 with stray bytes"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # begins with UTF-16's mark, so it comes first
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,7 +31,7 @@ def as_path(path: Any) -> Path:
 
 
 def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
-    """The text of a file of up to 5 MB, with plain line ends and no byte-order mark.
+    """The text of a file of up to 5 MB: plain line ends, composed accents, no byte-order mark and no code fence.
 
     Without ``encoding``: the one that a byte-order mark or an XML declaration names, else UTF-16 where the bytes show
     it, else UTF-8, else the Western Windows code page.
@@ -44,12 +46,26 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
         raise ModelError(f"{file.name} is past the limit of {MAX_BYTES // 10**6} MB.")
     for candidate in [encoding] if encoding else _encodings(data):
         try:
-            text = data.decode(candidate)
+            text = _with_stray_bytes(data) if candidate == _MOSTLY_UTF8 else data.decode(candidate)
         except (UnicodeError, LookupError):
             continue
         if "\0" not in text:
-            return re.sub("\r\r?\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+            text = re.sub("\r\r?\n|\r", "\n", text.lstrip("\ufeff")).rstrip("\x1a")
+            return without_fence(unicodedata.normalize("NFC", text))
     raise ModelError(f"{file.name} is not {encoding or 'plain'} text. Save it as text in UTF-8.")
+
+
+def without_fence(text: str) -> str:
+    """``text`` without the lines of backticks with which it was copied from a page. Line numbers stay as they are."""
+    return re.sub(r"(?m)^[ \t]*```[\w{} ]*$", "", text) if text.lstrip().startswith("```") else text
+
+
+def _with_stray_bytes(data: bytes) -> str:
+    """UTF-8 into which some letters were pasted from the Western code page, if they are no more than its own."""
+    text, stray = data.decode(errors="surrogateescape"), re.compile("[\udc80-\udcff]")
+    if 2 * len(stray.findall(text)) > len(re.findall(r"[^\x00-\x7f]", text)):
+        raise UnicodeError
+    return stray.sub(lambda byte: byte.group().encode(errors="surrogateescape").decode("cp1252"), text)
 
 
 def _encodings(data: bytes) -> list[str]:
@@ -59,7 +75,7 @@ def _encodings(data: bytes) -> list[str]:
     if data.count(0) > len(data) / 8:
         return ["utf-16-be" if data[::2].count(0) > data[1::2].count(0) else "utf-16-le"]
     declared = re.match(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[\w-]+)""", data[:200], re.IGNORECASE)
-    return ["utf-8", *([declared[1].decode()] if declared else []), "cp1252", "latin-1"]
+    return ["utf-8", *([declared[1].decode()] if declared else []), _MOSTLY_UTF8, "cp1252", "latin-1"]
 
 
 def write_atomically(path: str | os.PathLike[str], data: bytes) -> None:

@@ -14,6 +14,7 @@ from .expression import MAX_LENGTH, Function, Reader, Source, Token, factors
 from .scope import TIME, Scope
 from .starts import evaluate_starts, is_formula, sources
 from .statements import Line, label_of, read_line
+from .text_files import without_fence
 from .values import ModelError, number
 
 
@@ -27,7 +28,7 @@ def read_block(
     """``Model``'s arguments from ``text``. The other arguments add to what it says, or replace it."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"The text is past the limit of {MAX_LENGTH:,} characters.")
-    source = Source(re.sub("\r\n?", "\n", text), "the model", lines=True)
+    source = Source(without_fence(re.sub("\r\n?", "\n", text)), "the model", lines=True)
     if language is not None:
         return _read(source, languages.named(language), parameters, start, terms)
     if (language := languages.detected(source.text)) != languages.TYPED:

@@ -119,7 +119,8 @@ def _number(line: Source, name: str, text: str) -> float:
 
 def read(text: str) -> dict[str, Any]:
     with build.reading():
-        notes = "".join(line.removeprefix(_NOTES) for line in text.split("\n") if line.startswith(_NOTES))
+        lines = [line for line in text.replace("\xa0", " ").split("\n") if line.startswith(_NOTES)]
+        notes = "".join(line.removeprefix(_NOTES).rstrip() or " " for line in lines)  # an editor may add spaces
         file = _File(urllib.parse.unquote(notes), timed=bool(re.search(r"(?im)^[^#\n]*\bt\b", text)))
         for line in _lines(text):
             file.declare(line)

@@ -2,6 +2,7 @@
 
 import os
 import random
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -114,6 +115,24 @@ def test_encodings_and_line_ends(suffix, encoding, tmp_path):
         text = path.read_text(encoding="utf-8")
     path.write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert_same(eh.load_model(path), model)
+
+
+@pytest.mark.parametrize("suffix", SUFFIXES)
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda text: f"```text\n{text}```\n".encode(),
+        lambda text: text.replace("\n", " \n").encode(),
+        lambda text: unicodedata.normalize("NFD", text).encode(),
+        lambda text: text.encode().replace("é".encode(), "é".encode("cp1252")),
+    ],
+    ids=["fenced", "trailing spaces", "separate accents", "a stray byte"],
+)
+def test_copied_and_edited_files_read_as_the_clean_one(suffix, change, tmp_path):
+    model = eh.Model(f"{HARVEST}\nevery T: x = x/2\nevery 3: y = 1", descriptions={"x": "Räuber", "y": "prédateur"})
+    model.save(path := tmp_path / f"m{suffix}")
+    path.write_bytes(change(path.read_text(encoding="utf-8")))
+    assert (loaded := eh.load_model(path), loaded.descriptions) == (model, model.descriptions)
 
 
 def test_another_code_page_is_named(tmp_path):

@@ -181,7 +181,7 @@ def assert_is_sis(model):
 def test_scripts(name, tmp_path):
     (tmp_path / name).write_text(SCRIPTS[name])
     assert_is_sis(eh.load_model(tmp_path / name))
-    assert_is_sis(eh.Model.from_text(SCRIPTS[name]))
+    assert_is_sis(eh.Model.from_text(f"```\n{SCRIPTS[name]}```"))
 
 
 @pytest.mark.parametrize("body", BODIES, ids=range(len(BODIES)))
