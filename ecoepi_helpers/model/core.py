@@ -8,10 +8,10 @@ from typing import Any, NoReturn, ParamSpec, TypeVar
 import numpy as np
 import sympy as sp
 
-from . import build, names, starts
+from . import build, names, starts, timing
 from .definition import Definition
-from .delays import Lag, lags_in, require_constant, without_lags
-from .events import Event, changed_by, check_timing, read_event
+from .delays import lags_in, without_lags
+from .events import Event, read_event
 from .expression import KEYWORDS, MAX_LENGTH, Reader, Source, Token, tokens
 from .formats import save_model
 from .scope import TIME, Scope
@@ -140,7 +140,7 @@ class Model(Definition):
             example = f"{missing[0]}(0) = 1" if isinstance(equations, str) else f"initial={{{missing[0]!r}: 1}}"
             raise ModelError(f"The initial value of {', '.join(missing)} is missing. Give a start, as in {example}.")
         plain = self._start({s: formulas.get(s, v) for s, v in start.items() if s not in self.start_formulas})
-        self._check_timing()
+        timing.check_formulas(self)
         vars(self)["initial"] = self._initial(plain)
         if nonnegative is None and min(self.initial.values()) >= 0:
             vars(self)["nonnegative"] = stays_nonnegative(
@@ -184,7 +184,7 @@ class Model(Definition):
         changes = _keyed(values, "parameter", self.parameter) | _keyed(more, "parameter", self.parameter)
         checked = {name: number(value, f"The parameter {name}") for name, value in changes.items()}
         copy = self._with(parameters=Frozen(self.parameters | checked))
-        copy._check_times()
+        timing.check_values(copy)
         once = self._still_fitting(checked)
         return copy._with(initial=copy._initial(self.initial), _worked_out_from=once)
 
@@ -292,41 +292,6 @@ class Model(Definition):
             elif warn:
                 starts.warn_stale(name, name in self.states, changed)
         return Frozen(fitting)
-
-    def _check_timing(self) -> None:
-        """Refuse dates, periods, delays and histories that are more than formulas in parameters."""
-        parameters = {self.symbols[name] for name in self.parameters}
-        fixed = parameters - {self.symbols[name] for name in changed_by(self.events)}
-        flowing = [self.time, *(self.symbols[state] for state, rate in self.equations.items() if rate != 0)]
-        in_events = [formula for event in self.events for formula in (*event.timing, *event.changes.values())]
-        if any(formula.has(Lag) for formula in (*in_events, *self.start_formulas.values())):
-            raise ModelError("Delays in an event or a start are not supported. They belong in the equations.")
-        for event in self.events:
-            check_timing(event, fixed, flowing)
-        for lag in self.lags:
-            require_constant(lag, fixed)
-        for state, formula in self.history.items():
-            if others := sorted(map(str, formula.free_symbols - {*parameters, self.time})):
-                raise ModelError(f"The history of {state} uses {', '.join(others)}. Give it in t and parameters.")
-        if self.period is not None and (others := sorted(map(str, self.period.free_symbols - fixed))):
-            raise ModelError(f"The period depends on {', '.join(others)}. Give it in parameters that stay as they are.")
-        self._check_times()
-
-    def _check_times(self) -> None:
-        """Refuse parameter values at which a period is not positive, or a date or a delay is negative."""
-        if self.period is not None:
-            number(float(starts.evaluate(self.period, self.parameters)), f"The period {self.period}", positive=True)
-        for lag in self.lags:
-            if (delay := number(float(starts.evaluate(lag.delay, self.parameters)), f"The delay in {lag}")) < 0:
-                raise ModelError(f"The delay in {lag} is {delay:g}. Negative delays are not supported.")
-        for event in self.events:
-            if event.period is not None:
-                period = float(starts.evaluate(event.period, self.parameters))
-                number(period, f"The period {event.period} of an event", positive=True)
-            if event.start is not None:
-                date = number(float(starts.evaluate(event.start, self.parameters)), f"The date {event.start}")
-                if date < 0:
-                    raise ModelError(f"The date {event.start} of an event is {date:g}, before the run starts at t = 0.")
 
     def _event_lines(self) -> list[str]:
         return [event.line(Writer.by_name(self.parameters, self.symbols)) for event in self.events]
