@@ -52,7 +52,8 @@ def test_an_analysis_that_cannot_take_events_names_one():
     [
         ("every T: x = (1 - E)*x", True),
         ("at t = 1: r = 0", True),
-        ("every T: x = x - 1", False),
+        ("every T: x = x - 1", True),  # a quota, which ends when the stock is empty
+        ("every T: x = 1 - x", False),
         ("every T: x = (1 - E)*x\nat t = 3: E = 2", False),
     ],
 )
