@@ -75,8 +75,9 @@ class _Translation:
         if not term.is_Symbol:
             self.faithful = False
             if isinstance(term, sp.exp):
-                value = self._variable(term)
+                value, (above, below) = self._variable(term), self.fraction(term.exp)
                 self.facts.append(value > 0)
+                self._require(value * (below - above) * below <= below * below)  # exp(u)*(1 - u) <= 1
                 self._require((value > 1) == self.statement(sp.Gt(term.exp, 0, evaluate=False)))
             elif term.is_Pow and term.exp.is_Rational:
                 self.facts.append(self._variable(term) >= 0)

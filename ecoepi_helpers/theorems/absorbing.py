@@ -102,8 +102,9 @@ def narrowest(system: System, certificate: Absorbing, points: Sequence[Point]) -
     species = [frozenset([state]) for state in system.states]
     pairs = []
     for a, b in itertools.combinations(system.states, 2):
-        if any(c + parts[b].get(shape, 0) == 0 for shape, c in parts[a].items()):  # one turns into the other
+        if any(c * parts[b].get(shape, 0) < 0 for shape, c in parts[a].items()):  # one feeds the other
             pairs.append(a + b)
+        if any(c + parts[b].get(shape, 0) == 0 for shape, c in parts[a].items()):  # one turns into the other
             joined = [group for group in species if group & {a, b}]
             species = [group for group in species if group not in joined] + [frozenset().union(*joined)]
     forms = [*(sp.Add(*group) for group in species if len(group) > 1), *system.states, *pairs]

@@ -104,9 +104,14 @@ class Face:
 
 @dataclass(frozen=True)
 class Repeller:
-    """An average Lyapunov function: the product of weighted sums of states, each to a positive power."""
+    """An average Lyapunov function: the product of weighted sums of states, each to a positive power.
+
+    A face that may hold a cycle has one of the ``potentials``: a function U such that the product's rate per head
+    plus U' has one sign on the whole face. U' has the average zero, so the rate has that sign on average.
+    """
 
     factors: tuple[tuple[sp.Expr, sp.Expr], ...]
+    potentials: tuple[tuple[Support, sp.Expr], ...] = ()
 
 
 @dataclass(frozen=True)

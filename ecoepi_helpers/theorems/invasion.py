@@ -1,8 +1,9 @@
 """The search for a proof of persistence: what recurs on each face of the orthant, and who can invade it there."""
 
 import contextlib
+import itertools
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
@@ -11,9 +12,11 @@ from ..model import Frozen
 from . import narrowing, verify
 from .certificates import Absorbing, Face, Permanence, Repeller
 from .regularity import can_be_absent, smooth_at
-from .system import Point, Region, Support, System, subsets
+from .system import Point, Region, Support, System, nonnegative, subsets
 from .verify import Unproved
-from .weights import all_positive
+from .weights import all_positive, proposals, sample
+
+MAX_WITH_POTENTIAL = 3  # states on a face; with more, the solver cannot decide the inequality
 
 
 @dataclass(frozen=True)
@@ -103,13 +106,36 @@ class Boundary:
             states = system.ordered(frozenset().union(*groups))
             rows = [[sign * verify.growth(system, state, point)[0] for state in states] for point in points]
         weights = all_positive(rows, len(states)) if hit else None
-        if weights is None or not all(map(self.face, hit)):
+        if weights is None:
             return None
         pairs = tuple(zip(states, weights, strict=True))
         product = Repeller(pairs if groups[1:] else ((sp.Add(*(w * state for state, w in pairs)), sp.S.One),))
+        for present in (present for present in hit if self.face(present) is None):
+            if len(groups[0]) > 1 or (potential := self._potential(product, present, sign)) is None:
+                return None
+            product = replace(product, potentials=(*product.potentials, (present, potential)))
+        faces = {present: face for present in hit if (face := self.face(present))}
         with contextlib.suppress(Unproved):
-            verify.average(system, self.region, product, left, {present: self.faces[present] for present in hit}, sign)
+            verify.average(system, self.region, product, left, faces, sign)
             return product
+        return None
+
+    def _potential(self, product: Repeller, present: Support, sign: int) -> sp.Expr | None:
+        """A function whose derivative evens out the product's rate per head on a face that may hold a cycle."""
+        system, region = self.system, self.system.face(self.region, present)
+        states, rate = system.ordered(present), verify.rate_on(system, product, present)
+        centre = next((point for point in self.points if support(point) == present), None)
+        if centre is None or len(states) > MAX_WITH_POTENTIAL:
+            return None
+        terms = [*(sp.log(state) for state in states if frozenset([state]) in self.groups), *states]
+        squares = [a * b for a, b in itertools.combinations_with_replacement(states, 2)]
+        absent, samples = dict.fromkeys(system.everyone - present, sp.S.Zero), sample(system, region, centre)
+        for basis in (terms, terms + squares):
+            parts = [-sign * part for part in (rate, *(system.along(term).xreplace(absent) for term in basis))]
+            for _, *row in proposals(system, parts, [], samples, signed=True):
+                potential = sp.Add(*(weight * term for weight, term in zip(row, basis, strict=True)))
+                if system.impossible(region, nonnegative(-sign * (rate + system.along(potential)))):
+                    return potential
         return None
 
     def choices(self) -> list[list[Support]]:
@@ -129,7 +155,7 @@ class Boundary:
                     break
             else:
                 break
-        faces = tuple(face for present in self.supports if present not in left and (face := self.faces[present]))
+        faces = tuple(face for present in self.supports if present not in left and (face := self.face(present)))
         return Permanence(self.absorbing, self.system.everyone.intersection(*left), faces, tuple(found)), left
 
     def by_graph(self) -> Permanence | None:

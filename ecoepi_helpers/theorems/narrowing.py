@@ -137,8 +137,9 @@ def _lyapunov(system: System, region: Region, target: Point, terms: tuple[Term, 
     if not function.in_the_limit and (on_a_face or squeezed):
         return
     changes = [system.along(term.form) for term in terms]
-    parts, rows = parts_and_rows(system, terms, changes, target, system.eliminated(checked))
-    for row in weights.proposals(system, parts, rows, weights.sample(system, checked, target)):
+    absent = [state for state in system.states if target[state] == 0]
+    parts, rows = parts_and_rows(system, terms, changes, target, system.eliminated(checked, absent))
+    for row in weights.proposals(system, parts, rows, weights.sample(system, checked, target, absent)):
         weighted = tuple(replace(term, weight=weight) for term, weight in zip(terms, row, strict=True))
         change = verify.change_of(system, function := replace(function, terms=weighted))
         if system.impossible(checked, positive(change)):

@@ -118,6 +118,7 @@ def _attracting_boundary(
         rates = [f"{pen(_growth(system, product, point))} at {pen.point(point)}" for point in points]
         return (
             (f"By Hutson's theorem orbits keep away from the zeros of {sums}. " if sums else "")
+            + "".join(f"{words} " for words in proofs.potentials(pen, product, "negative"))
             + f"On the rest of the boundary where {proofs.product(pen, product)} is zero, time averages are those of "
             f"equilibria, and its growth rate per head is {listed(rates)}. All are negative, so by Hofbauer's "
             "criterion that boundary attracts the orbits near it."
@@ -144,7 +145,7 @@ def _proved(search: Search, certificate: Permanence) -> Theorem:
 
 def _in_symbols(system: System, boundary: Boundary | None, certificate: Permanence) -> Any:
     """The invasions that succeed, as formulas, unless the proof balances them against failures in a product."""
-    if boundary is None or any(len(repeller.factors) > 1 for repeller in certificate.repellers or ()):
+    if boundary is None or any(repeller.factors[1:] or repeller.potentials for repeller in certificate.repellers or ()):
         return None
     margins = [
         general.invasion_margin(system, system.ordered(group), point)

@@ -105,7 +105,7 @@ def _absorbing(pen: Pen, certificate: Absorbing, general: GeneralBound | None) -
         yield (
             "Proof",
             (
-                f"On the limit set {listed(sides)}, since beyond each of these bounds in turn the "
+                f"On the limit set {listed(sides)}, since beyond any such bound the "
                 "flow leads back (the fluctuation lemma)."
             ),
         )
@@ -236,6 +236,16 @@ def product(pen: Pen, repeller: Repeller) -> str:
     return pen(powers[0]) if alone else pen(fresh(pen.system, "P"), "=", " ".join(powers))
 
 
+def potentials(pen: Pen, repeller: Repeller, sign: str) -> Iterator[str]:
+    U = fresh(pen.system, "U")
+    for present, potential in repeller.potentials:
+        yield (
+            f"With only {pen.states(present)} present there may be a cycle. But for {pen(U, '=', potential)}, the rate "
+            f"per head of {product(pen, repeller)} plus {pen(pen.rate(U))} is {sign} on that whole face of the "
+            f"absorbing set. The time average of {pen(pen.rate(U))} is zero, so that of the rate is {sign} there."
+        )
+
+
 def _faces(pen: Pen, certificate: Permanence) -> Text:
     region = verify.absorbing(pen.system, certificate.absorbing)
     empty = [face for face in certificate.faces if not face.steps and not verify.resting(pen.system, region, face)]
@@ -261,10 +271,12 @@ def _permanence(pen: Pen, certificate: Permanence) -> Text:
     safe: Support = frozenset()
     for count, repeller in enumerate(certificate.repellers):
         left = "that is left " * bool(count)
+        for words in potentials(pen, repeller, "positive"):
+            yield "Proof", words
         yield (
             "Proof",
             (
-                f"Near every equilibrium {left}at which {product(pen, repeller)} is zero, its rate per "
+                f"On every face {left}where {product(pen, repeller)} is zero, its average rate per "
                 "head is positive. So it is an average Lyapunov function, and by Hutson's theorem it persists."
             ),
         )

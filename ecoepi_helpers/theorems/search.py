@@ -15,7 +15,7 @@ from . import absorbing, general, proofs, regularity, witnesses
 from .certificates import Absorbing, Convergence, Permanence
 from .invasion import Boundary, all_equilibria
 from .result import Theorem, unsupported
-from .system import Level, OutOfWork, Point, Region, System, exact
+from .system import Level, OutOfWork, Point, Region, System, exact, positive
 from .verify import Unproved, verify
 from .witnesses import Rest, Witness
 from .writing import Pen, written
@@ -33,7 +33,9 @@ class Search:
 
     def result(self, holds: bool | None, text: Callable[[Pen], Iterable[tuple[str, str]]], **fields: Any) -> Theorem:
         self.system.limited = False  # writing a proof down asks a few more easy questions
-        return Theorem(self.model, self.claim, holds, written(self.system, text), effort=self.system.effort, **fields)
+        paragraphs = written(self.system, text)
+        self.system.limited = True
+        return Theorem(self.model, self.claim, holds, paragraphs, effort=self.system.effort, **fields)
 
     def refuted(self, witness: Witness, statement: str, why: Callable[[Pen], str], **fields: Any) -> Theorem:
         def text(pen: Pen) -> proofs.Text:
@@ -92,7 +94,8 @@ class Search:
         if not regularity.stays_nonnegative(system):
             return self._not_invariant(pen)
         if self.sum_bound[0] is None:
-            return self.open("No weighted sum W of the states was found with W' + N W <= M, which would bound them.")
+            reason = "No weighted sum W of the states was found with W' + N W <= M, which would bound them."
+            return self.open(f"{reason} {self.not_algebraic()}".strip())
         return None
 
     def _not_invariant(self, pen: Pen) -> Theorem:
@@ -107,8 +110,17 @@ class Search:
                 if total := self.sum_bound[0]:
                     limit = f"limsup ({pen(total.function)}) <= {pen(total.level.value)}"
                     reason += f" An orbit that does stay non-negative has {limit}."
+                    if safe := next(filter(self._traps, self.narrowest.bounds), None):
+                        reason += f" All that start with {pen.levels([safe], '<=')} do."
                 return self.open(reason, witness=witnesses.witness(system, "leaves the orthant", point))
         return self.open(self.irregular(Region()) or "It could not be shown that orbits stay non-negative.")
+
+    def _traps(self, bound: Level) -> bool:
+        """Whether no orbit leaves the part of the orthant that meets ``bound``."""
+        system, region = self.system, Region(bounds=(bound,))
+        inward = all(regularity.points_inward(system, state, region) for state in system.states)
+        rises = positive(system.along(bound.form))
+        return inward and regularity.regular(system, region) and system.impossible(Region().pinned(bound), rises)
 
     def irregular(self, region: Region) -> str:
         part = regularity.irregular(self.system, self.system.rates.values(), region)

@@ -130,7 +130,7 @@ def _by_eigenvalues(search: Search) -> Theorem | None:
         return search.refuted(
             witness, NOT_ONE, lambda pen: f"The equilibria {' and '.join(pen.point(r.point) for r in pair)} {fact}."
         )
-    if repelling:
+    if repelling and regularity.regular(system, system.interior):
         witness = witnesses.witness(system, "unstable", repelling.start_beside(inside), t_end=repelling.duration)
         return search.refuted(
             witness,

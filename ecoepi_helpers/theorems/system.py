@@ -209,6 +209,10 @@ class System:
 
     def decision(self, region: Region, *relations: Any) -> tuple[bool | None, Point]:
         """The answer to ``impossible``, or None if there is none, and with False a point that meets the relations."""
+        answers = (self._decision(region, case) for case in _cases(relations))
+        return next((answer for answer in answers if answer[0] is not True), (True, {}))
+
+    def _decision(self, region: Region, relations: Sequence[Any]) -> tuple[bool | None, Point]:
         from ..algebra.exact import WORK, decide  # Z3 is loaded only by those who need it
 
         given = self.conditions(region, relations)
@@ -223,31 +227,21 @@ class System:
 
     def equilibria(self, region: Region) -> list[Point] | None:
         """All equilibria in ``region``, exactly. None if they are too many, or could not be found."""
-        choices = {condition for rate in self.rates.values() for condition in rate.atoms(sp.Rel)}
-        found: list[Point] = []
-        for truths in itertools.product((sp.true, sp.false), repeat=min(len(choices), MAX_PIECES)):
-            pieces = dict(zip(sorted(choices, key=sp.default_sort_key), truths, strict=False))
-            if (points := self._equilibria(region, pieces)) is None:
-                return None
-            found += points
-        return found
+        per_head = [rate / state if state in region.positive else rate for state, rate in self.rates.items()]
+        found = [self._solutions(region, case) for case in _cases([zero(self.collected(rate)) for rate in per_head])]
+        return None if None in found else [point for points in found for point in points or []]
 
-    def _equilibria(self, region: Region, pieces: Mapping[Any, Any]) -> list[Point] | None:
-        """Those at which each condition of a piecewise term is true or false, as ``pieces`` says."""
+    def _solutions(self, region: Region, equations: Sequence[Any]) -> list[Point] | None:
         from ..algebra.exact import WORK, solutions
 
-        met = [condition if truth else condition.negated for condition, truth in pieces.items()]
-        side = [relation.func(relation.lhs - relation.rhs, 0, evaluate=False) for relation in met]
-        solved = self.eliminated(region)
-        per_head = [rate / state if state in region.positive else rate for state, rate in self.rates.items()]
-        given = self.conditions(region, [*side, *(zero(self.collected(rate.xreplace(pieces))) for rate in per_head)])
+        solved, given = self.eliminated(region), self.conditions(region, equations)
         if given is None or any(relation is sp.false for relation in given):
             return None if given is None else []
         free = tuple(state for state in self.states if state not in solved)
         if (given, free) not in self._answers:
             self._spend()
-            equations = map(_over_one_denominator, given)
-            self._answers[given, free] = solutions(equations, free, MAX_ON_FACE, round(WORK * self.effort))
+            gathered = map(_over_one_denominator, given)
+            self._answers[given, free] = solutions(gathered, free, MAX_ON_FACE, round(WORK * self.effort))
         if (found := self._answers[given, free]) is None:
             return None
         points = [dict(zip(free, values, strict=True)) for values in found]
@@ -268,6 +262,20 @@ class System:
         spent = len(self._answers) > MAX_QUESTIONS * self.effort or self.undecided > MAX_UNDECIDED * self.effort
         if spent and self.limited:
             raise OutOfWork
+
+
+def _cases(relations: Sequence[Any]) -> Iterator[list[Any]]:
+    """The ``relations`` on each side of the conditions of their piecewise terms, with that side."""
+    switches = {switch for relation in relations for switch in relation.lhs.atoms(sp.Rel)}
+    switches = {switch for switch in switches if (switch.lhs - switch.rhs).is_polynomial()}  # defined everywhere
+    chosen = sorted(switches, key=sp.default_sort_key)[:MAX_PIECES]
+    for truths in itertools.product((sp.true, sp.false), repeat=len(chosen)):
+        pieces = dict(zip(chosen, truths, strict=True))
+        sides = [switch if truth else switch.negated for switch, truth in pieces.items()]
+        yield [
+            *(side.func(side.lhs - side.rhs, 0, evaluate=False) for side in sides),
+            *(relation.func(relation.lhs.xreplace(pieces), 0, evaluate=False) for relation in relations),
+        ]
 
 
 def _over_one_denominator(relation: Any) -> Any:

@@ -272,12 +272,33 @@ def average(system: System, region: Region, product: Repeller, left: list[Suppor
         require(regularity.can_be_absent(system, region, group), f"{form} has a continuous rate per head")
     kept = [present for present in left if all(group & present for group in groups)]
     for present in (present for present in left if present not in kept):
+        if (potential := dict(product.potentials).get(present)) is not None:
+            require(len(groups[0]) == 1, "the product is of single states")
+            total = rate_on(system, product, present) + system.along(potential)
+            require(system.impossible(system.face(region, present), nonnegative(-sign * total)), "the product grows")
+            _averages_out(system, region, present, potential)
+            continue
         require(present in faces, "every face that matters is understood")
         for point in resting(system, region, faces[present]):
             require(faces[present].argument != "averages" or len(groups[0]) == 1, "the rate per head is linear")
             parts = [[power * rate for rate in growth(system, form, point)] for form, power in product.factors]
             require(all(system.sign(sum(rates)) == sign for rates in itertools.product(*parts)), "the product grows")
     return kept
+
+
+def rate_on(system: System, product: Repeller, present: Support) -> sp.Expr:
+    """The rate per head of a product of single states on a face, less that of those present, whose average is zero."""
+    rates = (power * derivative(system.rates[state], state) for state, power in product.factors if state not in present)
+    return sp.Add(*rates).xreplace(dict.fromkeys(system.everyone - present, sp.S.Zero))
+
+
+def _averages_out(system: System, region: Region, present: Support, potential: sp.Expr) -> None:
+    """That U' has the average zero: U is a polynomial, plus logarithms of states with a continuous rate per head."""
+    for shape in shapes(potential, system.everyone):
+        require(shape.free_symbols <= present, "U is a function on the face")
+        logarithm = isinstance(shape, sp.log) and shape.args[0].is_Symbol
+        fine = regularity.can_be_absent(system, region, frozenset(shape.args)) if logarithm else shape.is_polynomial()
+        require(fine, "U' has the average zero")
 
 
 def invasions(signs: Mapping[Support, Mapping[sp.Symbol, int | None]]) -> list[tuple[Support, Support]]:

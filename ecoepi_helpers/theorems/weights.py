@@ -44,6 +44,9 @@ def sample(system: System, region: Region, centre: Point, keep: Sequence[sp.Symb
             points[state.name] = rest * np.exp(spread * draw.normal(size=SAMPLES))
         else:
             points[state.name] = size * 10 ** draw.uniform(*RARE_TO_COMMON, SAMPLES)
+    for form, value in (bound for bound in region.bounds if bound.value > 0):  # points beyond a bound move onto it
+        shrink = float(value) / np.maximum(numeric(form, points), float(value))
+        points |= {state.name: shrink * points[state.name] for state in form.free_symbols}
     points |= {state.name: numeric(value, points) for state, value in system.eliminated(region, keep).items()}
     inside = np.all([values >= 0 for values in points.values()], axis=0)
     for form, value in region.bounds:

@@ -1,6 +1,7 @@
 """What is proved, refuted and left open for models whose behaviour is known."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -28,7 +29,7 @@ def test_the_shipped_models_are_bounded(name):
 
 def test_yangs_orthant_is_not_invariant():
     result = eh.boundedness(model := shipped("yang_martcheva_jin"))
-    assert result.holds is None and "not invariant" in result.reason
+    assert result.holds is None and "not invariant" in result.reason and "S + I <= 1000" in result.reason
     values = {model.symbols[name]: value for name, value in (model.parameters | result.witness.start).items()}
     assert result.witness.start["S"] == 0 and model.equations["S"].subs(values) < 0
 
@@ -108,11 +109,17 @@ def test_may_and_leonard_persist_only_below_the_threshold(b, holds):
         assert eh.simulate(result.witness.model, 1000).min().min() < 1e-20
 
 
-def test_a_cycle_on_a_face_is_not_taken_for_its_equilibrium():
-    """The top predator can invade the unstable equilibrium of its prey, but starves on their cycle."""
-    model = shipped("hastings_powell", d2=0.0098)
-    result = eh.persistence(model.at(d2=0.0099, a2=0.1, b1=6))
-    assert result.holds is not True or eh.classify(result.model).survivors == ("x", "y", "z")
+@pytest.mark.parametrize(("death", "holds"), [(0.3, True), (1.4, False)])
+def test_a_cycle_on_a_face_is_not_taken_for_its_equilibrium(death, holds):
+    """In both cases z can invade the unstable equilibrium of x and y, where y = 13/9. On their cycle y is rarer."""
+    equations = {"x": "x*(1 - x/5) - x*y/(1 + x)", "y": "0.5*x*y/(1 + x) - 0.2*y - y*z", "z": "z*(y - d)"}
+    result = eh.persistence(typed(equations, d=death))
+    assert result.holds is holds
+    if holds:
+        *earlier, last = result.certificate.repellers
+        assert not result.verify(replace(result.certificate, repellers=(*earlier, replace(last, potentials=()))))
+    else:
+        assert eh.classify(result.witness.model).survivors == ("x", "y")
 
 
 @pytest.mark.parametrize(
