@@ -24,7 +24,7 @@ def _job(points: Grid, effort: float) -> dict[str, Any]:
     def unvaried(values: dict[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in values.items() if name not in points.axes}
 
-    job = {
+    job: dict[str, Any] = {
         "equations": [*map(list, model["equations"].items()), model["nonnegative"]],
         "parameter values": unvaried(model["parameters"]),
         "start": unvaried(model["initial"]),
