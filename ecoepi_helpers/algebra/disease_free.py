@@ -152,7 +152,8 @@ def _short(value: float) -> sp.Expr:
 def in_symbols(model: Model, state: Frozen[float], given: Values, needed: set[sp.Symbol]) -> Values | None:
     """Formulas for the states in ``needed``: those given, and the closed form that passes through ``state``."""
     point_values = {model.symbols[name]: _short(value) for name, value in state.items()}
-    values = {s: v for s, v in point_values.items() if v == 0} | given
+    values = {s: v for s, v in point_values.items() if v == 0}
+    values |= {s: _short(float(v)) if v.is_Rational and v.q > SHORT else v for s, v in given.items()}
     if not any(put(s, values).has(*point_values) for s in needed):
         return values
     try:

@@ -141,6 +141,13 @@ def test_a_class_for_the_dead_changes_nothing(size, at):
     assert result.elasticities == pytest.approx({"b": 1, "g": -0.95, "d": -0.05})
 
 
+def test_a_point_in_decimals_gives_no_long_integers():
+    model = build({"S": "-b*S*I/(S + I + R)", "I": "b*S*I/(S + I + R) - g*I", "R": "g*I"}, b=0.5, g=0.2)
+    result = eh.reproduction_number(model, at={"S": 9990, "R": 10 / 3})
+    assert all(abs(number.p) < 10**6 for number in result.expression.atoms(sp.Rational))
+    assert float(result.expression.subs({model.symbols["b"]: 1, model.symbols["g"]: 1})) == pytest.approx(2997 / 2998)
+
+
 def test_the_disease_free_state_shares_out_a_conserved_total():
     rates = {"S": "g*I + w*V - v*S - b*S*I", "I": "b*S*I - g*I", "V": "v*S - w*V", "cases": "b*S*I"}
     model = build(rates, b=0.001, g=0.1, v=0.03, w=0.04)
