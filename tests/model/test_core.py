@@ -111,8 +111,9 @@ def test_names_are_typeset_as_text():
         ("-sqrt(x) if x > 1 else -x^2", True),
         ("(p - 1)*y - x", False),
         ("y*(p + cos(t))", False),
-        ("x - p", False),
-        ("x - zero", False),
+        ("x - p", True),  # a quota from a breeding stock
+        ("-x - p", False),
+        ("-x - zero", False),
         ("y*(1000 - y)", False),
         ("-1 if x > 0 else 0", False),
         ("-1/x", False),

@@ -61,7 +61,7 @@ def test_seasons_and_signs():
 
 
 def test_the_text_may_say_whether_it_is_nonnegative():
-    assert eh.Model.from_text("x' = x - 1\nx(0) = 2\nnonnegative: yes").nonnegative
+    assert eh.Model.from_text("x' = -x - 1\nx(0) = 2\nnonnegative: yes").nonnegative
     assert not eh.Model("x' = -x\nx(0) = -2\nnonnegative: no").nonnegative
 
 
