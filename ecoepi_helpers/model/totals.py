@@ -150,7 +150,8 @@ def _rates(model: Model) -> Rates:
 @functools.lru_cache(maxsize=256)
 def _running(rates: Rates, events: tuple[Event, ...], infected: tuple[str, ...]) -> tuple[str, ...]:
     reads = {state: set(rate.free_symbols) for state, rate in rates}  # what the changes of each state depend on
-    by_name, always_read = {state.name: state for state in reads}, set()
+    by_name = {state.name: state for state in reads}
+    always_read: set[sp.Symbol] = set()
     for event in events:
         always_read |= set() if event.condition is None else event.condition.free_symbols
         for name, value in event.changes.items():
