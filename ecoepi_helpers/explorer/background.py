@@ -10,7 +10,7 @@ from IPython import get_ipython
 
 from ..engine import interruptible
 
-PAUSE = 0.05  # seconds between looks at the lane that goes first
+PAUSE = 0.05  # seconds between looks at the worker that goes first
 
 
 class _Stale(BaseException):
@@ -27,7 +27,7 @@ class Worker:
     ``deliver`` runs on that thread too, and so does not wait for the cells that the kernel is running. Without a
     kernel a job runs at once, in the caller's thread. A job starts when ``rest`` seconds have brought no newer one.
     Once replaced it is dropped, but not before it has run for ``grace`` seconds, or a drag would show nothing.
-    It pauses while the lane that it comes ``after`` has work.
+    It pauses while the worker that it comes ``after`` has work.
     """
 
     def __init__(

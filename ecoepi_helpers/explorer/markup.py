@@ -103,6 +103,8 @@ def key(view: str, solved: Solved, settings: Settings) -> str:
     found = solved.scenario
     if view == "series":
         return _items(f"{_tinted('━', tint)} {symbol(state)}" for state, tint in colours(found.model).items())
+    if view == "phase" and found.model.lags and len(settings.axes) == 1:
+        return ""
     if view == "phase":
         dots = ["● stable", "○ unstable"] * bool(found.equilibria)
         return _items(["× start", *dots, *[f"{_tinted('━', '#bbbbbb')} transient"] * (solved.settled is not None)])

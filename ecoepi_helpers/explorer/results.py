@@ -15,7 +15,12 @@ from ..study.scenarios import Scenario, scenario
 from .values import logarithmic
 
 TURNS = 60  # of an attractor that never closes
-ORBIT_VALUES = 160
+ORBIT_VALUES, ORBIT_RTOL = 160, 1e-7  # enough for a picture some 300 pixels wide
+
+
+def has_equilibria(model: Model) -> bool:
+    """Whether the model is of a kind that can be at rest: neither forced nor reset by events."""
+    return model.autonomous and not model.events
 
 
 @dataclass(frozen=True)
@@ -59,18 +64,22 @@ class Sweep:
 
     def stages(self) -> Iterator["Bifurcations"]:
         """Ever fuller diagrams: equilibria, cycles, and simulated maxima where those are not the whole story."""
-        found, given = Bifurcations(self), (self.model, self.parameter, self.bounds)
+        model = self.model
+        found, given = Bifurcations(self), (model, self.parameter, self.bounds)
         try:
-            if self.model.autonomous:
+            if has_equilibria(model):
                 yield (found := replace(found, branches=continuation.continue_equilibria(*given)))
-                cycles = continuation.continue_cycles(*given, doublings=0)
-                found = replace(found, branches=cycles)
-                if not cycles.of("period_doubling", "torus") and not any(map(_loops_twice, cycles.branches)):
-                    yield replace(found, finished=True)
-                    return
-                yield found
-            values = (np.geomspace if logarithmic(*self.bounds) else np.linspace)(*self.bounds, ORBIT_VALUES)
-            maxima = dynamics.orbit_diagram(*given[:2], values, self.state, rtol=1e-7, executor=_ThisThread())
+            cycles = continuation.continue_cycles(*given, doublings=0)
+            found = replace(found, branches=cycles)
+            if not cycles.of("period_doubling", "torus") and not any(map(_loops_twice, cycles.branches)):
+                yield replace(found, finished=True)
+                return
+            yield found
+        except ModelError as error:  # what cannot be continued can still be simulated
+            found = replace(found, note=str(error) if has_equilibria(model) else "")
+        values = (np.geomspace if logarithmic(*self.bounds) else np.linspace)(*self.bounds, ORBIT_VALUES)
+        try:
+            maxima = dynamics.orbit_diagram(*given[:2], values, self.state, rtol=ORBIT_RTOL, executor=_ThisThread())
             yield replace(found, maxima=maxima, finished=True)
         except ModelError as error:
             yield replace(found, note=str(error), finished=True)

@@ -31,7 +31,7 @@ class SmallWidget(Console, Experiment, w.VBox):
         w.VBox.__init__(self)
         Console.__init__(self)
         view, (width, height) = self.view, self.view.size
-        self._lane = Worker(self._show, grace=GRACE)
+        self._worker = Worker(self._show, grace=GRACE)
         self.legend, self.tables = styled(w.HTML(), "key"), styled(w.HTML(), "tables")
         self.charts = [Chart(functools.partial(self._attempt, self.click), len(view.clicked))]
         self.charts += [Chart() for _ in view.titles[1:]]
@@ -55,7 +55,7 @@ class SmallWidget(Console, Experiment, w.VBox):
             self._show_values()
             self.status.asked()
             wanted = self.model, self.ranges, self._earlier
-            self._lane.start(lambda: [self._look_at(*wanted)])
+            self._worker.start(lambda: [self._look_at(*wanted)])
 
     def _show(self, look: Look | Exception) -> None:
         with self._lock:
@@ -69,7 +69,7 @@ class SmallWidget(Console, Experiment, w.VBox):
                 self.verdict.value = markup.sentence(look.sentence, look.remark)
                 self.legend.value = markup.legend(chart.scene for chart in self.charts)
                 self.tables.value = look.tables
-            self.status.answered(self._lane.waiting)
+            self.status.answered(self._worker.waiting)
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         forms, metadata = self._still()
@@ -77,5 +77,5 @@ class SmallWidget(Console, Experiment, w.VBox):
 
     def close(self) -> None:
         if self.comm:
-            self._lane.start()
+            self._worker.start()
         super().close()

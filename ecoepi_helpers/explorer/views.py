@@ -13,6 +13,7 @@ from ..display.solution_plots import nearby, plot_eigenvalues, plot_phase, plot_
 from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, shade, stability
 from ..engine import field
 from ..model import ModelError, latex_name
+from ..model.starts import evaluate
 from ..study.scenarios import Scenario
 from .results import Bifurcations, Solved
 from .values import logarithmic
@@ -51,7 +52,9 @@ def series(ax: Any, solved: Solved, settings: Settings) -> Any:
 
 
 def phase(ax: Any, solved: Solved, settings: Settings) -> Any:
-    return portrait(ax, solved, settings.axes) if settings.axes[1:] else _phase_line(ax, solved.scenario)
+    if settings.axes[1:]:
+        return portrait(ax, solved, settings.axes)
+    return (_against_its_past if solved.scenario.model.lags else _phase_line)(ax, solved.scenario)
 
 
 def portrait(ax: Any, solved: Solved, axes: Sequence[str]) -> Any:
@@ -65,6 +68,16 @@ def portrait(ax: Any, solved: Solved, axes: Sequence[str]) -> Any:
     for line, colour in zip(orbits[::-1], (INK, shade(GREY, 0.5)), strict=False):
         line.set_color(colour)
     return ax
+
+
+def _against_its_past(ax: Any, found: Scenario) -> Any:
+    """For one state with delays: its value the longest delay ago against its value now."""
+    model, (state,), run = found.model, found.model.states, run_of(found)
+    delay = max(float(evaluate(lag.delay, model.parameters)) for lag in model.lags)
+    later = run[state][run.index >= delay]
+    ax.plot(later, np.interp(later.index - delay, run.index, run[state]), color=INK, linewidth=1)
+    ax.set(xlabel=axis_label(model, state), ylabel=f"${latex_name(state)}(t - {delay:g})$")
+    return finish(ax, f"The value of {state} one delay ago against its value now.")
 
 
 def _phase_line(ax: Any, found: Scenario) -> Any:

@@ -1,6 +1,6 @@
 """The explorer as a widget.
 
-A change moves the controls at once and asks two lanes for new numbers: a quick one for the outcome, and a slow one for
+A change moves the controls at once and asks two workers for new numbers: a quick one for the outcome, and a slow one for
 the bifurcation diagram. The browser draws them.
 """
 
@@ -17,7 +17,7 @@ from .background import Worker
 from .charts import Chart
 from .controls import GRACE, Console, flag, styled
 from .exploration import Exploration
-from .results import Bifurcations, Solved, Sweep, solve
+from .results import Bifurcations, Solved, Sweep, has_equilibria, solve
 from .values import Ranges, typed
 
 NO_PRESET = "Presets…"
@@ -105,7 +105,7 @@ class Explorer(Console, Exploration, w.VBox):
         options = {
             "series": [self.log_scale] * model.nonnegative + [self.until],
             "phase": self.axes if len(model.states) > 2 else [],
-            "eigenvalues": [self.every] if model.autonomous else None,
+            "eigenvalues": [self.every] if has_equilibria(model) else None,
             "bifurcations": [self.watched, self.varied] if parameters else None,
         }
         # With no kernel to work in the background, the slow view waits to be asked for.
@@ -181,7 +181,7 @@ class Explorer(Console, Exploration, w.VBox):
             self._slow.start((lambda: [known]) if known else sweep.stages if sweep else tuple)
 
     def _show_outcome(self, solved: Solved | Exception) -> None:
-        """Show a result of the quick lane."""
+        """Show a result of the quick worker."""
         with self._lock:
             if isinstance(solved, Exception):
                 self.verdict.value, self.tables.value = markup.problem(solved), ""
@@ -203,7 +203,7 @@ class Explorer(Console, Exploration, w.VBox):
             self.status.answered(self._quick.waiting)
 
     def _show_diagram(self, found: Bifurcations | Exception) -> None:
-        """Show a result of the slow lane."""
+        """Show a result of the slow worker."""
         with self._lock:
             if self._slow.waiting or self._asked is None:
                 return

@@ -13,31 +13,31 @@ def as_in_a_kernel(monkeypatch):
     monkeypatch.setattr(background, "in_kernel", lambda: True)
 
 
-def finish(lane):
+def finish(worker):
     deadline = time.monotonic() + 60
-    while lane._working:
+    while worker._working:
         assert time.monotonic() < deadline
         time.sleep(0.005)
 
 
 def test_of_many_requests_only_the_running_and_the_newest_are_shown():
     shown, began, free = [], threading.Event(), threading.Event()
-    lane = background.Worker(shown.append, grace=1e9)
-    lane.start(lambda: [began.set() or free.wait(60)])
+    worker = background.Worker(shown.append, grace=1e9)
+    worker.start(lambda: [began.set() or free.wait(60)])
     began.wait(60)
     for move in range(100):
-        lane.start(lambda move=move: [move])
+        worker.start(lambda move=move: [move])
     free.set()
-    finish(lane)
+    finish(worker)
     assert shown == [True, 99]
 
 
 def test_results_are_delivered_in_the_context_of_the_cell_which_ipykernel_7_0_needs():
     request, shown = contextvars.ContextVar("shell_parent"), []
     request.set("run this cell")
-    lane = background.Worker(lambda result: shown.append(request.get()))
-    contextvars.Context().run(lane.start, lambda: [1])
-    finish(lane)
+    worker = background.Worker(lambda result: shown.append(request.get()))
+    contextvars.Context().run(worker.start, lambda: [1])
+    finish(worker)
     assert shown == ["run this cell"]
 
 
@@ -49,15 +49,15 @@ def test_an_endless_job_stops_for_a_newer_one_whose_error_is_delivered():
         while True:
             check_interrupt()
 
-    lane = background.Worker(shown.append)
-    lane.start(endless)
+    worker = background.Worker(shown.append)
+    worker.start(endless)
     began.wait(60)
-    lane.start(lambda: [1 / 0])
-    finish(lane)
+    worker.start(lambda: [1 / 0])
+    finish(worker)
     assert [type(result) for result in shown] == [ZeroDivisionError]
 
 
-def test_the_slow_lane_waits_for_the_quick_one():
+def test_the_slow_worker_waits_for_the_quick_one():
     shown, computed = [], threading.Event()
     quick = background.Worker(shown.append)
     slow = background.Worker(shown.append, after=quick)
