@@ -7,7 +7,11 @@ import pytest
 from ecoepi_helpers.cli import shipped
 from ecoepi_helpers.cli.job import prepare
 
-pytestmark = [pytest.mark.xdist_group("browser"), pytest.mark.seconds(40)]
+pytestmark = pytest.mark.seconds(40)
+NOTEBOOKS = [  # in two windows, so that two workers can share them
+    pytest.param(path, id=path.stem, marks=pytest.mark.xdist_group(f"browser-{number % 2}"))
+    for number, path in enumerate(shipped.notebooks())
+]
 ALL = "all three populations persist"
 # For the full explorer, with outcomes from other solvers than the package's: a slider, where it is pulled to and what
 # follows. Then a preset, what follows, and a number of the verdict or tables.
@@ -23,7 +27,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("path", shipped.notebooks(), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_after_run_all_every_widget_shows_its_pictures_and_follows_the_reader(lab, expect, path):
     lab.open(path.name)
     lab.run_all()
