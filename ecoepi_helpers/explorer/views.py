@@ -105,7 +105,7 @@ def nearest(found: Scenario) -> Any:
     alive = set(attractor.survivors if ended else model.states)
 
     def distance(item: Any) -> tuple[int, float]:
-        x = np.array([*item.state.values()])
+        x = np.nan_to_num([*item.state.values()])  # a running count has no value at rest
         gap = (abs(x - centre) / (abs(x) + abs(centre) + 1e-9 * abs(centre).max() + 1e-300)).sum()
         return len(alive ^ set(item.present)) * model.nonnegative, gap
 

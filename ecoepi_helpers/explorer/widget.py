@@ -1,7 +1,7 @@
 """The explorer as a widget.
 
-A change moves the controls at once and asks two workers for new numbers: a quick one for the outcome, and a slow one for
-the bifurcation diagram. The browser draws them.
+A change moves the controls at once and asks two workers for new numbers: a quick one for the outcome, and a slow one
+for the bifurcation diagram. The browser draws them.
 """
 
 import functools

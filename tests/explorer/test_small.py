@@ -95,6 +95,18 @@ def test_a_face_is_judged_within_itself_and_must_be_invariant():
         eh.explore(seir, view="phase plane", states=("S", "I"))
 
 
+def test_conserved_and_running_totals():
+    sir = eh.Model({"S": "-b*S*I", "I": "b*S*I - I", "R": "I"}, {"b": 0.002}, {"S": 990, "I": 10, "R": 0})
+    S, I = drawn(eh.explore(sir, view="phase plane", states=("S", "I")).charts[0], "orbit").T
+    assert S + I - 500 * np.log(S / 990) == pytest.approx(1000, rel=1e-4)
+    rates = {"S": "I - b*S*I", "I": "b*S*I - I", "C": "b*S*I"}
+    sis = eh.Model(rates, {"b": 0.002}, {"S": 990, "I": 10, "C": 0})
+    widget = eh.explore(sis, {"b": (0.0002, 0.004)}, view="threshold", conditions={"few": "I < 600"})
+    assert widget.sentence == "The equilibrium with S and I is a stable node."
+    assert "exists for b > 0.001, and is stable for b > 0.001" in widget.look.remark
+    assert all(chart.drawing for chart in widget.charts) and "100" in widget.tables.value
+
+
 def test_a_click_on_a_diagram_shows_the_attractor_at_the_diagrams_own_values(model):
     widget = eh.explore(model, view=eh.orbit_diagram(model.at(d=0.25), "K", np.linspace(0.5, 4, 8), lyapunov=True))
     assert widget.ranges == {"K": (0.5, 4)} and widget.model == model.at(d=0.25)

@@ -14,7 +14,7 @@ from ...display.page import digits_of
 from ...display.style import EQUILIBRIA, GREY, INK, axis_label, colours, in_words, listed, shade, stability
 from ...display.typeset import grid_html
 from ...engine import field
-from ...model import Model, ModelError, latex_name
+from ...model import Model, ModelError, latex_name, totals
 from ...study.scenarios import scenario
 from .. import markup
 from ..values import Ranges, changed
@@ -25,6 +25,7 @@ ARROWS = (17, 12)  # across and up
 ARROW_LENGTH, HEAD_LENGTH = 0.05, 0.014  # as shares of the frame's height
 FRAME_SHAPE = np.array([1.45, 1.0])  # about the frame's width and height, so that arrowheads are not sheared
 FAR = 20  # an equilibrium this many times further out than the orbit would squeeze it into a corner
+SHORT_OF_THE_END = 0.98  # of an orbit that cannot go on
 ROUNDING = 1e-12  # a real part this small beside the largest eigenvalue is zero
 
 
@@ -41,7 +42,9 @@ class PhasePlane(View):
         if len(self.states) != 2:
             advice = f" Choose them, as in states={model.states[:2]}." * (len(model.states) > 2)
             raise ModelError(f"A phase plane has two states, not {len(self.states)}.{advice}")
-        self.absent = [state for state in model.states if state not in self.states]
+        # No rate depends on a running total, such as R in plain SIR, so the plane can do without it.
+        ignored = totals(model, varied=[name for name in ranges if name in model.parameters]).running
+        self.absent = [state for state in model.states if state not in (*self.states, *ignored)]
         if moved := [state for state in self.absent if state in ranges]:
             raise ModelError(f"{listed(moved)} is held at 0 in this plane, so its start can have no slider.")
         self.model, self.ranges = model.starting_from(dict.fromkeys(self.absent, 0)), ranges
@@ -74,7 +77,7 @@ class PhasePlane(View):
     def look(self, model: Model, ranges: Ranges, earlier: Sequence[Model]) -> Look:
         self._require_invariant(model)
         found = scenario(model, self.conditions, t_end=self.t_end)
-        inside = [item for item in found.equilibria or () if set(item.present) <= set(self.states)]
+        inside = [item for item in found.equilibria or () if not set(item.present) & set(self.absent)]
         planar = [self._within_plane(model, item) for item in inside]
         start = np.array([[model.initial[state] for state in self.states]])
         orbit = start if found.run is None else found.run[list(self.states)].to_numpy()
@@ -110,8 +113,10 @@ class PhasePlane(View):
         """The path from the model's start, as far as it can be followed."""
         attractor = dynamics.classify(model, effort=0.05)
         length = self.t_end or dynamics.default_time(model, attractor)
+        if attractor.kind in ("failed", "emptied"):
+            length = min(length, SHORT_OF_THE_END * attractor.time)
         try:
-            run = dynamics.simulate(model, min(length, 0.98 * attractor.time) if attractor.kind == "failed" else length)
+            run = dynamics.simulate(model, length)
         except ModelError:
             return np.array([[model.initial[state] for state in self.states]])
         return run[list(self.states)].to_numpy()

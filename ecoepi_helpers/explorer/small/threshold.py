@@ -15,7 +15,7 @@ from ...display.figure import finish
 from ...display.page import digits_of
 from ...display.style import GREEN, GREY, INK, LINES, SERIES, axis_label, colours, listed, log_scale, plain, shade
 from ...display.typeset import grid_html
-from ...model import Frozen, Model, ModelError
+from ...model import Frozen, Model, ModelError, totals
 from .. import markup
 from ..values import Ranges, logarithmic
 from .view import Look, Panel, View, chosen_states
@@ -39,8 +39,11 @@ class Threshold(View):
             raise ModelError(
                 'A threshold lies along the first slider, which must be a parameter, as in {"r": (1, 25)}.'
             )
+        counters = totals(model, varied=[name for name in ranges if name in model.parameters]).counters
+        named = model.states if states is None else chosen_states(model, states)
+        self.face = tuple(state for state in named if state not in counters)  # a running count is never at rest
         # Quantities that can be negative are not "present" or "absent", so by default every equilibrium counts.
-        self.face = chosen_states(model, states) if states is not None else model.states if model.nonnegative else None
+        self.any_face = states is None and not model.nonnegative
         checks = [algebra.check(model, condition) for condition in algebra.check(model, conditions).conditions]
         self.conditions = [self._placed(checked.conditions[0], checked[0].note) for checked in checks]
         self.clicked = (self.parameter,)
@@ -51,18 +54,18 @@ class Threshold(View):
         """A condition's states are those of this view's equilibrium, unless it names another."""
         if condition.at is not None or "at the start" not in note:
             return condition
-        return replace(condition, at=self.model.states if self.face is None else self.face)
+        return replace(condition, at=self.face)
 
     def _follow(self, model: Model, bounds: tuple[float, float]) -> "_Along":
         diagram = continuation.continue_equilibria(model, self.parameter, bounds)
-        margins = {condition: _margins(diagram, condition) for condition in self.conditions}
-        return _Along(diagram, self.face, margins)
+        margins = {condition: _margins(model, diagram, condition) for condition in self.conditions}
+        return _Along(diagram, None if self.any_face else self.face, margins)
 
     def look(self, model: Model, ranges: Ranges, earlier: Sequence[Model]) -> Look:
         bounds, value = ranges[self.parameter], model.parameters[self.parameter]
         along, found = self._along(model.at({self.parameter: bounds[0]}), bounds), algebra.equilibria(model)
-        here = tuple(found) if self.face is None else found.on(*self.face)
-        which = "" if self.face is None else f" with {_company(model, self.face)}"
+        here = tuple(found) if self.any_face else found.on(*self.face)
+        which = "" if self.any_face else f" with {_company(along.diagram.model, self.face)}"
         kinds = listed(f"{'an' if item.kind[0] == 'u' else 'a'} {_noun(item.kind)}" for item in here)
         if not here:
             sentence = f"There is no equilibrium{which}."
@@ -99,8 +102,7 @@ def _table(model: Model, here: Sequence[Any]) -> str:
 
 
 def _on(diagram: Any, face: Sequence[str] | None) -> list[Any]:
-    names = None if face is None else {diagram.model.state(state) for state in face}
-    return [branch for branch in diagram.branches if names is None or set(branch.present) == names]
+    return [branch for branch in diagram.branches if face is None or set(branch.present) == set(face)]
 
 
 def _joined(pieces: Sequence[Any]) -> np.ndarray:
@@ -108,20 +110,21 @@ def _joined(pieces: Sequence[Any]) -> np.ndarray:
     return np.vstack([np.empty((0, 2)), *(np.vstack([piece, [np.nan, np.nan]]) for piece in pieces)])
 
 
-def _margins(diagram: Any, condition: algebra.Condition) -> np.ndarray:
+def _margins(model: Model, diagram: Any, condition: algebra.Condition) -> np.ndarray:
     """Rows of (parameter, margin), along each branch that the condition speaks of."""
-    model, name = diagram.model, diagram.parameter
+    name, states = diagram.parameter, diagram.model.states
     if condition.at is None:
         values = (np.geomspace if logarithmic(*diagram.bounds) else np.linspace)(*diagram.bounds, SAMPLES)
         return np.array([(value, algebra.check(model.at({name: value}), condition)[0].margin) for value in values])
 
     def along(branch: Any) -> Iterator[tuple[float, float]]:
-        for value, *state in zip(*(branch[column] for column in (name, *model.states)), strict=True):
+        for value, *state in zip(*(branch[column] for column in (name, *states)), strict=True):
             there = model.at({name: value})
-            point = algebra.Equilibrium(Frozen(zip(model.states, state, strict=True)), np.empty(0), False, "")
+            whole = dict.fromkeys(model.states, np.nan) | dict(zip(states, state, strict=True))
+            point = algebra.Equilibrium(Frozen(whole), np.empty(0), False, "")
             yield value, algebra.check(there, condition, algebra.Equilibria(there, (point,)))[0].margin
 
-    return _joined([list(along(branch)) for branch in _on(diagram, condition.at)])
+    return _joined([list(along(branch)) for branch in _on(diagram, [*map(model.state, condition.at or ())])])
 
 
 def _followed(places: np.ndarray, eigenvalues: np.ndarray) -> np.ndarray:
@@ -243,8 +246,9 @@ class _Along:
         for (label, pieces), colour in zip(lines.items(), (INK, PAIR), strict=True):
             if np.isfinite((line := _joined(pieces))[:, 1]).any():
                 ax.plot(*line.T, color=colour, linewidth=1.7 if colour == INK else 2.2, label=label)
-        rates = np.vstack([[0j] * len(self.diagram.model.states), *(b.eigenvalues for b in self.branches)]).real
-        leading = np.nanmax(abs(rates[:, 0]))  # a fast decay must not flatten the eigenvalue that decides
+        rates = np.concatenate([[0], *(b.eigenvalues.real.ravel() for b in self.branches)])
+        leading = np.concatenate([[0], *(b.eigenvalues.real[:, :1].ravel() for b in self.branches)])
+        leading = np.nanmax(abs(leading))  # a fast decay must not flatten the eigenvalue that decides
         _limit(ax, max(np.nanmin(rates), -4 * leading or -np.inf), np.nanmax(rates))
         self._finish(ax, "real part", "The real parts of the eigenvalues")
         mark_points(ax, [(point.kind, point.value, 0.0) for point in self.diagram.points if self._meets(point)])
