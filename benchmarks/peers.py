@@ -125,6 +125,19 @@ class HeyokaDiagram4(HeyokaDiagram):
     name, batch = "heyoka, batch of 4", 4
 
 
+class BareHeyoka(HeyokaDiagram):
+    """The integration alone: no events, no maxima and no callback into Python."""
+
+    name = "heyoka, batch of 8, bare"
+
+    def run(self, values):
+        return [self.begin(batch, NAJI_END)[2] for batch in np.reshape(values, (-1, self.batch))]
+
+
+class BareHeyoka16(BareHeyoka):
+    name, batch = "heyoka, batch of 16, bare", 16
+
+
 class Spectra:
     """The sum of the exponents does not depend on the first tangent vectors, so it measures the accuracy."""
 

@@ -1,7 +1,7 @@
 """The engine against its peers, side by side at equal measured accuracy. docs/speed.md explains the tables.
 
     pip install -e ".[benchmarks]"
-    python benchmarks/speed.py [diagram] [spectra] [map] [scaling] [start]
+    python benchmarks/speed.py [diagram] [spectra] [stiff] [delay] [map] [scaling] [start]
 
 Linux only, like heyoka's wheels. Run it on a quiet machine with at least two cores.
 """
@@ -15,13 +15,16 @@ import time
 import tracemalloc
 
 import numpy as np
+import delay_peers
 import peers
+import stiff_peers
 
 import ecoepi_helpers as eh
 from ecoepi_helpers.dynamics import classifier, maps, parallel, tangents
 from ecoepi_helpers.engine import cache
+from ecoepi_helpers.engine.layout import FOREVER
 
-TOLERANCES = 10.0 ** -np.arange(6, 13.1, 0.5)
+TOLERANCES = 10.0 ** -np.arange(4, 13.1, 0.5)
 
 
 def seconds(work, repeats=3):
@@ -54,7 +57,10 @@ def tuned(kind, probes, exact, target):
             contender.retune(tolerance)
         else:
             contender = kind(tolerance)
-        error = np.median(np.abs(np.array(contender.check(probes)) / exact - 1).max(axis=1))
+        try:
+            error = np.median(np.abs(np.array(contender.check(probes)) / exact - 1).max(axis=1))
+        except RuntimeError:  # CVODE gives up at some loose tolerances
+            error = np.inf
         if error <= target:
             break
     return contender, tolerance, error, compiling
@@ -86,11 +92,12 @@ def contest(title, contenders, values, exact, target, summary):
         ours = ours or (one, two)
         times = (f"{t:.3g}" if t < 100 else f"{t:,.0f}" for t in (compiling, one, two))
         slower = f"{one / ours[0]:,.1f} and {two / ours[1]:,.1f}"
-        row(kind.name, f"{tolerance:.0e}", f"{error:.1e}", *times, slower, summary(contender.run(probes[:8])))
+        row(kind.name, f"{tolerance:.0e}", f"{error:.1e}", *times, slower, summary(contender.run(probes)))
 
 
 def diagram():
-    contenders = {peers.OurDiagram: 2000, peers.HeyokaDiagram: 2000, peers.HeyokaDiagram4: 2000, peers.SciPyDiagram: 8}
+    contenders = {peers.OurDiagram: 2000, peers.HeyokaDiagram: 2000, peers.BareHeyoka: 2000, peers.BareHeyoka16: 2000}
+    contenders[peers.SciPyDiagram] = 8
     title = "Naji's Figure 1: 2,000 values of r. The result is the last maximum at r = 15."
     contest(title, contenders, np.linspace(15, 25, 2000), peers.exact_naji, 1e-9, lambda found: f"{found[0][-1]:.7f}")
 
@@ -100,6 +107,39 @@ def spectra():
     contenders[peers.PynamicalsysSpectra] = 8
     title = "Yang's spectra: 256 values of beta. The result is the smallest exponent at beta = 5.8."
     contest(title, contenders, np.linspace(5.8, 7, 256), peers.exact_yang, 1e-8, lambda found: f"{min(found[0]):.3f}")
+
+
+def stiff():
+    for problem in (stiff_peers.Robertson, stiff_peers.Oregonator):
+        kinds = [kind.solving(problem) for kind in (stiff_peers.Ours, stiff_peers.Odeint, stiff_peers.RoadRunner)]
+        one, ours = np.array([problem.value]), None
+        table(f"{problem.__name__}: one trajectory", "Method", "Tolerance", "Error", "Compile, s", "ms", "Slower by")
+        for kind in kinds:
+            contender, tolerance, error, compiling = tuned(kind, one, problem.exact(one), stiff_peers.TARGET)
+            taken = seconds(lambda c=contender, v=one: c.check(v), 50)
+            ours = ours or taken
+            cells = f"{tolerance:.0e}", f"{error:.1e}", f"{compiling:.2f}", f"{1e3 * taken:.3g}", f"{taken / ours:.1f}"
+            row(kind.name, *cells)
+    title = "The Oregonator at 1,000 values of w. The result is the greatest z at the first."
+    contenders, values = {kinds[0]: 1000, kinds[2]: 100}, np.linspace(0.1, 0.3, 1000)
+    contest(title, contenders, values, problem.exact, stiff_peers.TARGET, lambda found: f"{max(found[0]):.0f}")
+
+
+def delay():
+    title = "Mackey and Glass at 1,000 delays. The result is the last maximum at a delay of 10."
+    contenders, values = {delay_peers.Ours: 1000, delay_peers.Jitcdde: 32}, np.linspace(10, 30, 1000)
+    contest(title, contenders, values, delay_peers.exact, 1e-7, lambda found: f"{found[0][-1]:.5f}")
+    table("The same delays, for longer, with the last 500 time units kept", "t_end", "Seconds", "Peak memory, MB")
+    for t_end in (2000, 20_000):
+
+        def run(t_end=t_end):
+            eh.orbit_diagram(delay_peers.MODEL, "tau", values, t_end=t_end, transient=t_end - 500, threads=1)
+
+        taken = seconds(run, 2)
+        tracemalloc.start()
+        run()
+        row(f"{t_end:,}", f"{taken:.2f}", f"{tracemalloc.get_traced_memory()[1] / 1e6:.1f}")
+        tracemalloc.stop()
 
 
 def plane(count):
@@ -114,7 +154,7 @@ def regime_map():
     def fixed_length(length):
         orbits = sample.orbits(range(len(sample)))
         tangents.carry_one_tangent(orbits)
-        orbits.run(classifier.FOREVER, steps=length)
+        orbits.run(FOREVER, steps=length)
 
     table("Naji's map of c and E2, 256 by 256", "Method", "Seconds", "Ratio to one core")
     one = seconds(lambda: eh.regime_map(model, plane(256), threads=1), 2)
@@ -165,7 +205,8 @@ def start():
 
 
 if __name__ == "__main__":
-    jobs = {"diagram": diagram, "spectra": spectra, "map": regime_map, "scaling": scaling, "start": start}
+    jobs = {"diagram": diagram, "spectra": spectra, "stiff": stiff, "delay": delay}
+    jobs |= {"map": regime_map, "scaling": scaling, "start": start}
     print(f"{cache.processor()[0]}, {parallel.thread_count()} cores")
     with tempfile.TemporaryDirectory() as os.environ["ECOEPI_CACHE"]:
         eh.simulate(eh.Model({"x": "-x"}, initial={"x": 1}), 1)  # the driver, compiled once for every model

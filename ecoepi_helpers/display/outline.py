@@ -32,7 +32,8 @@ def _drawn(ax: Any) -> Iterator[tuple[str, Any]]:
         yield f"bars {to_hex(bar.get_facecolor())}", [bar.get_bbox().extents]
     for collection in filter(lambda item: item.get_visible() and ax.name != "3d", ax.collections):
         if isinstance(collection, QuadMesh):
-            corners, values = collection.get_coordinates()[:-1, :-1].reshape(-1, 2), np.ma.ravel(collection.get_array())
+            corners = np.asarray(collection.get_coordinates())[:-1, :-1].reshape(-1, 2)
+            values = np.ma.asarray(collection.get_array()).ravel()
             if len(corners) == len(values):
                 yield "map", np.ma.column_stack([values, values[:, None] * corners])
         elif isinstance(collection, PathCollection):

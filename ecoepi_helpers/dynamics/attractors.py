@@ -64,7 +64,7 @@ class Attractor:
         names = {"equilibrium": steady, "cycle": f"period-{self.loops} cycle", "torus": "quasi-periodic (a torus)"}
         behaviour = names.get(self.kind, self.kind)
         totals = _said([(self.growing, "keeps growing", "keep growing")])
-        return "; ".join(filter(None, [behaviour, self.model.nonnegative and self._fates(), totals]))
+        return "; ".join(filter(None, [behaviour, self._fates() if self.model.nonnegative else "", totals]))
 
     @property
     def growing(self) -> tuple[str, ...]:

@@ -15,7 +15,8 @@ class progress:
     """Over an iterable, or up to a total by ``update``. The bar is made only after a second, and goes at the end."""
 
     def __init__(self, work: Collection[Any] | int | None, description: str) -> None:
-        self.items, self.total = (work, len(work)) if isinstance(work, Collection) else ((), work)
+        self.items: Collection[Any] = work if isinstance(work, Collection) else ()
+        self.total = len(work) if isinstance(work, Collection) else work
         self.description, self.done, self.began = description, 0, time.monotonic()
         self.bar: Any = None
 

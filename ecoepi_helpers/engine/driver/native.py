@@ -5,23 +5,24 @@ This is the only file that uses names which Numba does not document. pyproject.t
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numba
 import numpy as np
 from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, register_jitable
+from numba import extending, types
 from numba.np.arrayobj import np_cfarray
 
 from ..layout import JOB, ROWS
 
 # No exceptions and no allocation: the code needs no runtime.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-compiled = register_jitable(**_OPTIONS)
+compiled = extending.register_jitable(**_OPTIONS)
 inlined = numba.njit(inline="always")  # for a function that returns an array, which a call cannot without the runtime
 Array = np.ndarray
-Rows = Job = Any  # records of the types layout.ROWS and layout.JOB
+Rows: TypeAlias = Any  # a record of the type layout.ROWS
+Job: TypeAlias = Any  # and of layout.JOB
+intrinsic: Any = extending.intrinsic  # what it makes is called without its first argument
 
 
 def _call(builder: ir.IRBuilder, address: ir.Value, arguments: list[ir.Value]) -> None:
