@@ -46,7 +46,11 @@ class Oregonator(Problem):
     @staticmethod
     def jacobian(t, y, w):
         a, b, _ = y.tolist()
-        return [[77.27 * (1 - 1.675e-5 * a - b), 77.27 * (1 - a), 0], [-b / 77.27, -(1 + a) / 77.27, 1 / 77.27], [w, 0, -w]]
+        return [
+            [77.27 * (1 - 1.675e-5 * a - b), 77.27 * (1 - a), 0],
+            [-b / 77.27, -(1 + a) / 77.27, 1 / 77.27],
+            [w, 0, -w],
+        ]
 
 
 class Contender:
@@ -79,7 +83,9 @@ class Ours(Contender):
 
     def run(self, values, threads=1):
         options = {"rtol": self.tolerance, "threads": threads}
-        return eh.orbit_diagram(self.model, self.problem.parameter, values, "c", self.problem.times[-1], 0, **options).maxima
+        return eh.orbit_diagram(
+            self.model, self.problem.parameter, values, "c", self.problem.times[-1], 0, **options
+        ).maxima
 
 
 class Odeint(Contender):

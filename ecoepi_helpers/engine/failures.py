@@ -7,6 +7,7 @@ from .field import Field
 
 # A term with no value at zero is seen by growing as the absent populations go from the first size to the second.
 APPROACH, GROWTH = (1e-30, 1e-60), 1.5
+GRADUAL = 1e-6  # steps of this share of the time are not closing in on a singularity
 
 
 def undefined_at_zero(field: Field, records: np.ndarray) -> np.ndarray:
@@ -29,6 +30,8 @@ def reason(field: Field, orbit: np.void) -> str:
     if status == layout.BAD_TIMING:
         return "At these values a date or a delay is negative, or the time between pulses is not positive."
     name = names[culprit]
+    if status == layout.BLOWN_UP and orbit["h"] > GRADUAL * orbit["t"]:
+        return f"The solution blows up in the long run: {name} grows without bound. Check its terms, or stop earlier."
     place = ", ".join(f"{state} = {value:.4g}" for state, value in zip(names, orbit["y"], strict=True))
     return {
         layout.BLOWN_UP: f"The solution blows up near {when}: {name} reaches {orbit['y'][culprit]:.3g}. "

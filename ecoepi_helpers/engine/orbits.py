@@ -17,7 +17,8 @@ from .past import Past
 
 RTOL = 1e-9
 MAX_STEPS = 20_000_000
-LANES = 8
+# The explicit step of a plain model is one long chain of dependent operations, so a second vector runs almost free.
+LANES, PLAIN_LANES = 8, 16  # powers of two, or LLVM would pad the rows
 FEWEST_FOR_LANES = 3  # fewer orbits run one at a time
 FIRST_STEP, FIRST_REVIEW = 1e-4, 32
 # One call of the driver takes at most this many orbits, each for this many steps over the size of its system, so that
@@ -210,8 +211,10 @@ class Orbits:
 
     def _advance(self, solver: int, chosen: np.ndarray, arguments: dict[str, Any]) -> None:
         """One slice of each chosen orbit."""
-        lanes = LANES if len(chosen) >= FEWEST_FOR_LANES else 1
-        compiled = kernel(self.field, solver, lanes, self["growth"].shape[1], self.sensitivities)
+        tangents = self["growth"].shape[1]
+        plain = solver == layout.EXPLICIT and not tangents and not self.field.schedule.needed
+        lanes = 1 if len(chosen) < FEWEST_FOR_LANES else PLAIN_LANES if plain else LANES
+        compiled = kernel(self.field, solver, lanes, tangents, self.sensitivities)
         job, scratch = compiled.job.copy(), np.zeros(compiled.scratch_size)
         arguments = arguments | {"orbit_count": len(self), "records": self.records, "scratch": scratch}
         if self.past:

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from ..display.typeset import is_statement
-from ..model import ModelError, interval, latex_name, resolve
+from ..model import ModelError, interval, latex, resolve
 
 DEFAULT_RANGE = (0.1, 10.0)
 WIDE_RANGES = ((1e-3, 1e3), (1e-9, 1e9))  # the further scales at which a symbol with no range is tried
@@ -40,7 +40,7 @@ def draws(ranges: Mapping[str, Any], count: int, seed: int = 0) -> Iterator[dict
 
 
 def at_point(point: Point) -> str:
-    return ", ".join(f"${latex_name(name)} = {float(value):.13g}$" for name, value in point.items())
+    return ", ".join(f"${latex(sp.Symbol(name))} = {float(value):.13g}$" for name, value in point.items())
 
 
 def _value(formula: sp.Expr, point: Point) -> sp.Expr:

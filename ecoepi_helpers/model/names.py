@@ -87,11 +87,34 @@ def latex_name(name: str) -> str:
     return f"{part(head)}_{{{part(tail)}}}" if tail else part(head)
 
 
+_CAPITAL = re.compile(r"(?:\\[a-z]+\{)?([A-Z]\d*)(?![a-z])")  # as in S, S^* and \bar{S}
+_USUAL_STATES = "SEIRXYZP"  # in this order, after any other capital
+
+
 def latex(expression: Any) -> str:
-    """A SymPy object as LaTeX, with its symbols typeset by ``latex_name`` and gains before losses."""
+    """A SymPy object as LaTeX, with its symbols typeset by ``latex_name`` and gains before losses.
+
+    With no model to tell states from parameters, capitals are taken for states and come last, as in βSI.
+    """
     symbols = getattr(expression, "free_symbols", ())
     typeset = {s: latex_name(s.name) for s in symbols if NAME.fullmatch(str(s))}
-    return _GainsFirst({"symbol_names": typeset}).doprint(expression)
+    renamed = {}
+    for symbol in (s for s in symbols if type(s) is sp.Symbol):
+        if capital := _CAPITAL.match(symbol.name):
+            renamed[symbol] = sp.Symbol(
+                f"\uffff{_USUAL_STATES.find(capital[1]) + 1}{symbol.name}", **symbol.assumptions0
+            )
+            typeset[renamed[symbol]] = typeset.get(symbol) or sp.latex(symbol)
+    return _GainsFirst({"symbol_names": typeset}).doprint(_renamed(expression, renamed) if renamed else expression)
+
+
+def _renamed(formula: Any, names: dict[sp.Symbol, sp.Symbol]) -> Any:
+    """``formula.xreplace(names)``, but with sums, products and relations left in the form that they have."""
+    if isinstance(formula, sp.MatrixBase):
+        return formula.applyfunc(lambda entry: _renamed(entry, names))
+    if isinstance(formula, sp.Add | sp.Mul | sp.Pow | sp.Rel | sp.And | sp.Or):
+        return formula.func(*(_renamed(part, names) for part in formula.args), evaluate=False)
+    return formula.xreplace(names)
 
 
 class _GainsFirst(LatexPrinter):

@@ -58,3 +58,10 @@ def test_folded_items_are_one_output_that_keeps_its_formulas_and_figures(monkeyp
     assert page.forms["text/html"].startswith("<details><summary")
     assert all(part in page.forms["text/html"] for part in ("$a &lt; b$", r"\frac{1}{2}", "<img alt="))
     assert page.metadata["ecoepi"]["drawn"] == [{"lines #ff0000 in 2D": "0 0.5 1; 2 3 4"}]
+
+
+def test_a_formula_is_typeset_in_a_modellers_order_and_keeps_its_form():
+    S, I, K, c, r, bar = sp.symbols(r"S I K c r \bar{I}")
+    assert eh.latex(r * S * (1 - I / K) - c * S * I) == r"r S \left(1 - \frac{I}{K}\right) - c S I"
+    assert eh.latex(sp.Matrix([sp.factor(2 * c * bar + 2 * bar * r)])).count(r"2 \bar{I} \left(c + r\right)") == 1
+    assert eh.latex(sp.And(S > 0, sp.Eq(I, I, evaluate=False))) == r"I = I \wedge S > 0"
