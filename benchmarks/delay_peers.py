@@ -48,7 +48,7 @@ class Ours:
 
 
 class Jitcdde:
-    """Compiled once, with the delay as a control parameter. It cannot locate maxima, and is sampled once a time unit."""
+    """Compiled once, with the delay as a control parameter. It locates no maxima, so it is sampled."""
 
     name = "jitcdde"
 

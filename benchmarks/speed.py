@@ -14,8 +14,8 @@ import tempfile
 import time
 import tracemalloc
 
-import numpy as np
 import delay_peers
+import numpy as np
 import peers
 import stiff_peers
 

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..algebra import equilibria
-from ..model import Frozen, Model, takes_model
+from ..model import Frozen, Model, read_only, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
-from .results import Branch, Diagram, SpecialPoint, distinct, read_only, shortfalls, table
+from .results import Branch, Diagram, Points, SpecialPoint, distinct, shortfalls, table
+from .sotomayor import sotomayor
 from .steady import Steady, typical
 from .totals import with_totals_held
 from .tracer import Traced, trace
@@ -155,7 +156,16 @@ def continue_equilibria(model: Model, parameter: Any, bounds: Any = None, *, sam
     """
     model.require_autonomous("continue_equilibria")
     axis, samples = Axis.of(model, parameter, bounds), count(samples, "samples", 2, 1000)
-    return with_totals_held(model, (axis,), lambda held: steady_diagram(held, axis, samples))
+    diagram = with_totals_held(model, (axis,), lambda held: steady_diagram(held, axis, samples))
+    return replace(diagram, points=Points(_with_type(diagram.model, point) for point in diagram.points))
+
+
+def _with_type(model: Model, point: SpecialPoint) -> SpecialPoint:
+    if point.kind not in ("fold", "branch_point"):
+        return point
+    ((name, value),) = point.parameters.items()
+    with np.errstate(all="ignore"):
+        return replace(point, sotomayor=sotomayor(model, name, value, point.state, point.kind == "fold"))
 
 
 def steady_diagram(model: Model, axis: Axis, samples: int) -> Diagram:

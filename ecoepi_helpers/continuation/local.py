@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import sympy as sp
@@ -10,6 +10,7 @@ import sympy as sp
 from ..engine import Field, compile_function
 from ..model import derivative
 
+SINGULAR = 1e40  # a derivative this large stands for a division by an absent population
 Array = np.ndarray
 Function = Callable[[Array], Array]  # of the states and all parameters, joined
 
@@ -53,6 +54,13 @@ def hessian(field: Field, point: Array, varied: tuple[int, ...]) -> Array:
     result = np.zeros((n, n + len(varied), n + len(varied)))
     result[tuple(indices)] = values(point)
     return result
+
+
+def terms(field: Field, point: Array, varied: tuple[int, ...], vectors: Sequence[Array]) -> tuple[Array, Array]:
+    """The terms of the rates' derivative along ``vectors``, of the states and the ``varied``: equations, and values."""
+    (rows, *columns), values = _tensor(field, len(vectors), varied)
+    factors = np.prod([vector[column] for vector, column in zip(vectors, columns, strict=True)], axis=0)
+    return rows[factors != 0], values(point)[factors != 0] * factors[factors != 0]
 
 
 def critical_pair(jacobian: Array) -> tuple[float, Array, Array]:

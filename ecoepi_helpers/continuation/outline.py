@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..engine import Orbits
-from ..model import Frozen
+from ..model import Frozen, read_only
 from .corrector import Array
-from .results import Branch, SpecialPoint, read_only, table
+from .results import Branch, SpecialPoint, table
 from .shooting import Shooting
 from .tracer import Traced
 

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..model import Frozen, Model, Sealed, resolve
+from ..model import Frozen, Model, Sealed, read_only, resolve
+from .sotomayor import Sotomayor
 
 KINDS = ["branch_point", "cycle_branch_point", "cusp", "bogdanov_takens", "generalised_hopf"]
 KINDS += ["fold", "hopf", "period_doubling", "cycle_fold", "torus"]
@@ -19,12 +20,6 @@ class GivenUp(str):
 
 
 STALLED, SPENT = GivenUp("no convergence"), GivenUp("the limit on work")
-
-
-def read_only(values: Any) -> np.ndarray:
-    array = np.array(values)
-    array.flags.writeable = False
-    return array
 
 
 def spare(name: str, taken: Any) -> str:
@@ -50,6 +45,7 @@ class SpecialPoint(Sealed):
             negative is supercritical.
         period, loops, multipliers: of a cycle. The multipliers leave out the trivial one.
         low, high: the least and greatest value of each state on a cycle.
+        sotomayor: of a fold or a branch point: the type of bifurcation, and the quantities that show it.
     """
 
     kind: str
@@ -62,10 +58,16 @@ class SpecialPoint(Sealed):
     multipliers: np.ndarray | None = None
     low: Frozen[float] | None = None
     high: Frozen[float] | None = None
+    sotomayor: Sotomayor | None = None
 
     @property
     def value(self) -> float:
         return next(iter(self.parameters.values()))
+
+    @property
+    def direction(self) -> str | None:
+        """Of a branch point: ``forward`` or ``backward``."""
+        return self.sotomayor.direction if self.sotomayor else None
 
     @property
     def present(self) -> tuple[str, ...]:
@@ -74,7 +76,9 @@ class SpecialPoint(Sealed):
 
     def _row(self) -> dict[str, Any]:
         taken = {*self.parameters, *self.state}
-        known = [name for name in ("frequency", "l1", "period", "loops") if getattr(self, name) is not None]
+        known = [
+            name for name in ("direction", "frequency", "l1", "period", "loops") if getattr(self, name) is not None
+        ]
         where = self.state if self.period is None else {spare("present", taken): ", ".join(self.present)}
         row = {spare("kind", taken): self.kind, **self.parameters, **where}
         return row | {spare(name, taken): getattr(self, name) for name in known}

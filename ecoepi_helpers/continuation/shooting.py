@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..engine import field, flow
-from ..model import Frozen, Model
+from ..model import Frozen, Model, read_only
 from .axis import Axis
 from .corrector import LONGEST, Array, Node, Problem, length
-from .results import SPENT, STALLED, GivenUp, SpecialPoint, read_only
+from .results import SPENT, STALLED, GivenUp, SpecialPoint
 
 RTOL = 1e-10
 WORK = 2e7  # integration steps on one branch

@@ -12,10 +12,10 @@ import sympy as sp
 
 from ..algebra.equilibrium import counters_note, without_counters
 from ..engine import field
-from ..model import Model, totals
+from ..model import Model, read_only, totals
 from .axis import Axis
 from .corrector import Array
-from .results import Branch, Diagram, Points, read_only, spare
+from .results import Branch, Diagram, Points, spare
 
 PULL = 0.731  # of the model's median rate: k is to be like its rates, and equal to none
 

@@ -11,11 +11,10 @@ import pandas as pd
 
 from ..engine import Orbits, forcing
 from ..engine.layout import FOREVER
-from ..model import Frozen, Model, Sealed, number, takes_model
+from ..model import Frozen, Model, Sealed, number, read_only, takes_model
 from ..model.totals import totals
 from .attractors import Attractor, attractor_of, classify, resumes
 from .classifier import classify_orbits
-from .exponents import read_only
 from .maps import EFFORT, classify_grid
 from .outcomes import CHAOS, CYCLE, EMPTIED, EQUILIBRIUM, FAILED, UNDECIDED
 from .parallel import Grid

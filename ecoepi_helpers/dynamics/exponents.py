@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..engine.orbits import RTOL, Orbits
-from ..model import Model, ModelError, Sealed, number, takes_model
+from ..model import Model, ModelError, Sealed, number, read_only, takes_model
 from ..model.starts import evaluate
 from .classifier import classify_orbits
 from .datasets import dataset
@@ -28,12 +28,6 @@ TURNS = (500, 5000)  # discarded and kept, by default
 PARTS = 10  # of each block, for the running estimates
 DELAYED = 3  # exponents of a delay model by default, if it has fewer states: it has no end of them
 NEUTRAL = 1e-9  # an eigenvalue's real part is zero if it is this small beside the largest
-
-
-def read_only(values: Any) -> np.ndarray:
-    array = np.array(values)
-    array.flags.writeable = False
-    return array
 
 
 def warm_up(orbits: Orbits, transient: float, carry: Any) -> None:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ..engine.layout import FULL
 from ..engine.orbits import RTOL
-from ..model import Frozen, Model, Sealed, takes_model
+from ..model import Frozen, Model, Sealed, read_only, takes_model
 from ..model.totals import totals
-from .exponents import estimate, read_only, warm_up
+from .exponents import estimate, warm_up
 from .parallel import Grid, spread
 from .returns import oscillating
 from .tangents import carry_one_tangent

@@ -1,5 +1,6 @@
 """Single solutions, as tables."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -54,9 +55,17 @@ def simulate(
             raise ModelError(f"times run from {times.min():g} to {times.max():g}, outside 0 to t_end = {last:g}.")
         ascending, places = np.unique(times, return_inverse=True)
         samples = _solve(model, ascending, rtol, max_steps)[0][places]
-    frame = pd.DataFrame(samples, pd.Index(times, name="time" if "t" in model.states else "t"), list(model.states))
+    frame = pd.DataFrame(
+        samples, pd.Index(times, name="time" if "t" in model.states else "t"), _columns(model.states).view()
+    )
     frame.attrs.update(model=model, settings=Frozen(rtol=rtol, max_steps=max_steps), notes=field(model).schedule.notes)
     return frame
+
+
+@functools.lru_cache(maxsize=128)
+def _columns(states: tuple[str, ...]) -> pd.Index:
+    """pandas takes as long over these as the solver does over a short run."""
+    return pd.Index(states)
 
 
 def _solve(model: Model, times: np.ndarray, rtol: float, max_steps: float) -> tuple[np.ndarray, Orbits]:

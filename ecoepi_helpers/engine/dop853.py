@@ -31,7 +31,7 @@ class DormandPrince(Stepper):
 
     def _take_stage(self, code: Code, stage: int, weights: Any, node: int, start: int, size: int) -> None:
         h = code.load(self.at.taken)
-        for i in code.each(size):
+        for i in code.few(size):
             code.store(code.dot([(h, self._combine(code, weights, i))], code.load(start, i)), self.at.trial, i)
         self.call(code, self.rates, self.at.trial, self.stages[stage], node)
 
@@ -57,7 +57,7 @@ class DormandPrince(Stepper):
         for extra, weights in enumerate(DOP853.A_EXTRA):
             self._take_stage(code, LAST + 1 + extra, weights, LAST + extra, at.old, self.interpolated)
         h = code.load(at.taken)
-        for i in code.each(self.interpolated):
+        for i in code.few(self.interpolated):
             change = code.load(at.y, i) - code.load(at.old, i)
             first, last = h * code.load(at.old_rates, i), h * code.load(at.rates, i)
             higher = [h * self._combine(code, weights, i) for weights in DOP853.D]
@@ -69,7 +69,7 @@ class DormandPrince(Stepper):
         at, apart = self.at, DOP853.B - DOP853.A[LAST - 1]
         for row in (self.sums, self.sums + 1):
             code.store(0, row)
-        for i in code.each(self.n):
+        for i in code.few(self.n):
             weight = self.weight(code, code.load(at.old, i), code.load(at.y, i), i, tangent=False)
             gaps = code.load(at.rates, i) - code.load(self.stages[LAST - 1], i), self._combine(code, apart, i)
             for row, gap in enumerate((gap * weight for gap in gaps), self.sums):

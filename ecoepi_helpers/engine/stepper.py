@@ -124,7 +124,7 @@ class Stepper(abc.ABC):
             jacobian = [
                 [(emit(entry), j) for j, entry in enumerate(row) if entry != 0] for row in field.stepped.by_states
             ]
-            for vector in code.each(self.size, n, n):
+            for vector in code.few(self.size, n, n):
                 for i, row in enumerate(jacobian):
                     rate = code.dot((entry, code.load(vector, j, array=1)) for entry, j in row)
                     code.store(code.where(code.load(at.drift + i) > 0, 0, rate) if drifts else rate, vector, i, array=2)
@@ -170,10 +170,10 @@ class Stepper(abc.ABC):
             code.store(code.min(code.load(at.h), code.load(at.horizon) - t), at.taken)
             if self.field.lags:
                 self.call(code, self.rates, at.y, at.rates, START)
-            for i in code.each(self.size):
+            for i in code.few(self.size):
                 code.store(code.load(at.rates, i), at.old_rates, i)
             accepted, collapsed = self._control(code, self.write_step(code))
-            for i in code.each(self.size):
+            for i in code.few(self.size):
                 code.store(old := code.load(at.y, i), at.old, i)
                 code.store(code.where(accepted, code.load(at.trial, i), old), at.y, i)
             self.write_acceptance(code, accepted)
@@ -189,10 +189,10 @@ class Stepper(abc.ABC):
 
     def components(self, code: Code, tangents: int) -> Iterator[tuple[Any, Any, bool]]:
         """Of the states and the first ``tangents`` vectors: each row's offset, its state, and if it is a vector's."""
-        for i in code.each(self.n):
+        for i in code.few(self.n):
             yield i, i, False
-        for vector in code.each(self.n * (1 + tangents), self.n, self.n):
-            for i in code.each(self.n):
+        for vector in code.few(self.n * (1 + tangents), self.n, self.n):
+            for i in code.few(self.n):
                 yield code.offset(vector, i), i, True
 
     def weight(self, code: Code, old: Vector, new: Vector, state: Any, tangent: bool) -> Vector:
@@ -231,7 +231,7 @@ class Stepper(abc.ABC):
             unit = [code.where(abs(v) < NEGLIGIBLE, 0, v * inverse) for v in vector]
             for i, component in enumerate(unit):
                 code.store(component, first + j * n + i)
-            for later in code.each(self.k * n, (j + 1) * n, n):
+            for later in code.few(self.k * n, (j + 1) * n, n):
                 other = [code.load(first + i, later) for i in range(n)]
                 shadow = -code.dot((u * w, v) for u, w, v in zip(unit, weights, other, strict=True))
                 for i in range(n):

@@ -7,7 +7,7 @@ from .files import load_model, model_file
 from .names import latex, latex_name, resolve
 from .time_limits import TooSlow, time_limit
 from .totals import Totals, running_totals, totals
-from .values import Frozen, ModelError, Sealed, grid, interval, number
+from .values import Frozen, ModelError, Sealed, grid, interval, number, read_only
 
 __all__ = [
     "Event",
@@ -26,6 +26,7 @@ __all__ = [
     "load_model",
     "model_file",
     "number",
+    "read_only",
     "resolve",
     "running_totals",
     "takes_model",

@@ -35,6 +35,13 @@ class Sealed:
                     item.flags.writeable = False
 
 
+def read_only(values: Any) -> np.ndarray:
+    """A copy of ``values`` as an array that cannot be changed."""
+    array = np.array(values)
+    array.flags.writeable = False
+    return array
+
+
 def number(value: Any, what: str, *, positive: bool = False) -> float:
     """``value`` as a finite float. ``what`` names it in the error. Text such as ``"1e-3"`` counts as a number."""
     if value is None:
