@@ -52,7 +52,7 @@ def words(text: str) -> str:
     """``text`` as upright words in a formula. It stays text in both LaTeX and MathJax."""
     signs = {"\\": r"\backslash ", "^": r"\hat{}", "~": r"\sim ", "<": "<", ">": ">", "–": "-"}
     signs |= {letter: rf"\{name} " for letter, name in GREEK.items()}
-    pieces = re.split(f"([{re.escape(''.join(signs))}_{{}}$&#%])", text)
+    pieces = re.split(f"([{re.escape(''.join(signs))}_{{}}$&#%])", re.sub(r"\s+", " ", text))
     return "".join(signs.get(p, "\\" + p) if i % 2 else rf"\text{{{p}}}" for i, p in enumerate(pieces) if p)
 
 

@@ -6,6 +6,8 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+from ..model.text_files import spreadsheet_cell
+
 VERSION = 1
 LEDGER_COLUMNS = (
     "where",
@@ -29,21 +31,8 @@ def as_json(record: Mapping[str, Any]) -> bytes:
 def as_csv(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
     """A table in UTF-8, with the byte-order mark that makes Excel read it so."""
     text = io.StringIO()
-    csv.writer(text).writerows([_cell(value) for value in row] for row in [header, *rows])
+    csv.writer(text).writerows([spreadsheet_cell(value) for value in row] for row in [header, *rows])
     return text.getvalue().encode("utf-8-sig")
-
-
-def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe. Numbers stay numbers."""
-    if isinstance(value, list):
-        value = ", ".join(map(str, value))
-    if not isinstance(value, str) or not value.lstrip().startswith(("=", "+", "-", "@")):
-        return value
-    try:
-        float(value)
-    except ValueError:
-        return "'" + value
-    return value if value[-1].isdigit() else "'" + value
 
 
 def ledger_csv(ledger: Mapping[str, Any]) -> bytes:

@@ -85,14 +85,16 @@ def sotomayor(model: Model, parameter: str, value: float, state: Frozen[float], 
     if not (np.abs(jacobian) < local.SINGULAR).all():
         return None
     size, weights = np.abs(np.linalg.eigvals(jacobian)).max(), totals(model, [parameter]).weights
-    if len(weights):  # turn each total's zero eigenvalue into a negative one
-        jacobian = jacobian - (size or 1.0) * np.linalg.pinv(weights) @ weights
-    (v, _), (w, _), absent = _null_vector(jacobian), _null_vector(jacobian.T), point[:n] == 0
+    absent = point[:n] == 0
+    if len(weights):  # turn each total's zero eigenvalue into a negative one, and leave the absent states' rows alone
+        jacobian = jacobian - (size or 1.0) * np.linalg.pinv(weights * ~absent) @ weights
+    (v, _), (w, _) = _null_vector(jacobian), _null_vector(jacobian.T)
     invades, moves = False, np.zeros(n)  # how the old branch moves with the parameter
     if not fold and absent.any() and not by_parameter[absent].any() and not jacobian[np.ix_(absent, ~absent)].any():
         across, eigenvalue = _null_vector(jacobian[np.ix_(absent, absent)].T)
-        if invades := bool(eigenvalue <= CANCELLED * max(size, 1e-300) or n == 1) and v[absent].sum() != 0:
-            v, w = v / v[absent].sum(), np.zeros(n)
+        invaders = v[absent][across != 0].sum()
+        if invades := bool((eigenvalue <= CANCELLED * size or n == 1) and invaders):
+            v, w = v / invaders, np.zeros(n)
             w[absent] = across
             moves[~absent] = np.linalg.lstsq(jacobian[np.ix_(~absent, ~absent)], -by_parameter[~absent])[0]
     if w @ v == 0:

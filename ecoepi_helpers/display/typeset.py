@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import sympy as sp
 
+from ..algebra.rendering import words
 from ..model import Model, ModelError, latex, latex_name
 from ..model.names import NAME
 from .figure import figure_of, picture
@@ -20,18 +21,6 @@ from .page import Page, digits_of, escape, folded_page, html_page, paragraph, pr
 
 PACKAGES = ("ecoepi", "numpy", "scipy", "sympy", "numba", "pandas", "xarray", "matplotlib", "ipywidgets", "jupyterlab")
 MAX_ROWS = 200
-_SPECIAL = {c: rf"}}\{c}\text{{" for c in "#$%&_{}"} | {
-    "\\": r"}\backslash\text{",
-    "^": r"}\hat{\ }\text{",
-    "~": r"}\sim\text{",
-    "<": r"}<\text{",
-    ">": r"}>\text{",
-}
-
-
-def latex_text(text: str) -> str:
-    """Words for use inside a formula, read alike by LaTeX and MathJax."""
-    return (r"\text{" + "".join(_SPECIAL.get(c, c) for c in " ".join(text.split())) + "}").replace(r"\text{}", "")
 
 
 def as_latex(value: Any, digits: int = 6) -> str:
@@ -47,7 +36,7 @@ def as_latex(value: Any, digits: int = 6) -> str:
     if isinstance(value, numbers.Number) and not isinstance(value, bool):
         shown = digits_of(value, digits).replace("−", "-").replace("∞", r"\infty")
         return re.sub(r"e(-?\d+)", r" \\cdot 10^{\1}", shown)
-    return latex_text(cell_text(value))
+    return words(cell_text(value))
 
 
 def _left(name: Any) -> str:
@@ -55,7 +44,7 @@ def _left(name: Any) -> str:
         return latex(name)
     if NAME.fullmatch(name):
         return latex_name(name)
-    return latex_text(name) if " " in name and not re.search(r"[\\^_]", name) else name
+    return words(name) if " " in name and not re.search(r"[\\^_]", name) else name
 
 
 def aligned(named: Mapping[Any, Any], digits: int = 6) -> str:

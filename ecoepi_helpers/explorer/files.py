@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..model import Model, ModelError
 from ..model.formats import toml
+from ..model.text_files import spreadsheet_cell
 from ..study.scenarios import Scenario
 from .results import Bifurcations
 
@@ -52,9 +53,4 @@ def table_file(name: str, found: Scenario, bifurcations: Callable[[], Bifurcatio
             frame = diagram.maxima.to_frame()
     if frame is None:
         raise ModelError(f"There is nothing to put in {name} at these values.")
-    return frame.map(_inert).to_csv(index=False).encode("utf-8-sig")
-
-
-def _inert(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
-    return "'" + value if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return frame.map(spreadsheet_cell).to_csv(index=False).encode("utf-8-sig")

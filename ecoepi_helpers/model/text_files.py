@@ -112,3 +112,16 @@ def scratch_folder(parent: Path) -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def spreadsheet_cell(value: Any) -> Any:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe. Numbers stay numbers."""
+    if isinstance(value, list):
+        value = ", ".join(map(str, value))
+    if not isinstance(value, str) or not value.lstrip().startswith(("=", "+", "-", "@")):
+        return value
+    try:
+        float(value)
+    except ValueError:
+        return "'" + value
+    return value if value[-1].isdigit() else "'" + value
