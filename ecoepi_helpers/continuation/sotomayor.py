@@ -31,7 +31,7 @@ class Sotomayor:
             stability, and ``backward`` if it is so before. None at a fold, and where two inner branches cross.
         v, w: the right and left null vectors, with w·v = 1. Where absent populations invade, their part of v sums to
             1; elsewhere v has length 1.
-        by_parameter, mixed, a, cubic: w·F_μ, w·DF_μ v, w·D²F(v, v) and w·D³F(v, v, v).
+        by_parameter, mixed, a, cubic: w·F_μ, w·DF_μ v, w·D²F(v, v) and, if that is zero, w·D³F(v, v, v).
         b: how fast the eigenvalue passes zero along the old branch. It is ``mixed`` unless μ moves that branch.
             None at a fold.
     """
@@ -44,14 +44,13 @@ class Sotomayor:
     mixed: float
     a: float
     b: float | None
-    cubic: float
+    cubic: float | None
 
     def to_frame(self) -> pd.DataFrame:
         return pd.DataFrame([{f.name: getattr(self, f.name) for f in fields(self) if f.name not in ("v", "w")}])
 
     def _quantities(self) -> dict[str, str]:
-        shown = [name for name in _FORMULAS if name != "cubic" or self.a == 0]
-        return {name: f"{value:.4g}" for name in shown if (value := getattr(self, name)) is not None}
+        return {name: f"{value:.4g}" for name in _FORMULAS if (value := getattr(self, name)) is not None}
 
     def __repr__(self) -> str:
         words = " ".join(filter(None, [self.direction, self.type, "bifurcation"]))
@@ -114,7 +113,7 @@ def sotomayor(model: Model, parameter: str, value: float, state: Frozen[float], 
 
     branch, curved = np.append(moves, 1), np.bincount(*terms(v, v), minlength=n)
     drive, mixed, a = _sum(w * by_parameter), _sum(along_w(v, np.eye(n + 1)[n])), _sum(along_w(v, v))
-    b, cubic = _sum(along_w(v, branch)), along_w(v, v, v)
+    b, cubic = _sum(along_w(v, branch)), np.empty(0) if a else along_w(v, v, v)
     if not np.isfinite([drive, mixed, a, b]).all() or abs(a) > local.SINGULAR:
         return None
     if fold:
@@ -127,5 +126,13 @@ def sotomayor(model: Model, parameter: str, value: float, state: Frozen[float], 
         direction = None if not bend or (a and not invades) else "forward" if bend < 0 else "backward"
     v_named, w_named = (Frozen(zip(model.states, vector.tolist(), strict=True)) for vector in (v, w))
     return Sotomayor(
-        kind, direction, v_named, w_named, drive if fold else 0.0, mixed, a, None if fold else b, _sum(cubic)
+        kind,
+        direction,
+        v_named,
+        w_named,
+        drive if fold else 0.0,
+        mixed,
+        a,
+        None if fold else b,
+        None if a else _sum(cubic),
     )

@@ -1,14 +1,18 @@
 """Derivatives that treat a piecewise term piece by piece."""
 
+import functools
 from collections.abc import Iterable
 
 import sympy as sp
 
 
+@functools.lru_cache(maxsize=4096)
 def derivative(expression: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative away from any jump or kink: no Dirac delta, and no real or imaginary part."""
     if not expression.has(symbol):
         return sp.S.Zero
+    if expression.is_Add:  # SymPy's own rule takes far longer over the terms that do not hold the symbol
+        return sp.Add(*(derivative(term, symbol) for term in expression.args))
     steps: dict[sp.Dummy, sp.Expr] = {}
 
     def held(step: sp.Expr) -> sp.Dummy:
