@@ -18,7 +18,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "may also have a cycle": {"facecolor": "white", "edgecolor": GREY, "linestyle": "--"},
     "all present": {"facecolor": shade(BLUE, 0.8), "edgecolor": BLUE, "linestyle": "-"},
 }
-BEND = 0.3  # of an arrow that has to pass other communities
+BEND = 0.3  # of an arrow that passes over other communities of its row
 
 
 def plot_invasion_graph(result: Theorem, *, ax: Any = None) -> Any:
@@ -49,8 +49,10 @@ def plot_invasion_graph(result: Theorem, *, ax: Any = None) -> Any:
     edges = _shortest(result.graph.edges)
     for old, new in edges:
         (x0, y0), (x1, y1) = place[old], place[new]
-        passes = abs(y1 - y0) > 1 or (y0 == y1 and abs(x1 - x0) * len(rows[y0]) > 1.5)
-        arrow = {"arrowstyle": "-|>", "color": GREY, "connectionstyle": f"arc3,rad={-BEND * passes}"}
+        bend = BEND if y0 == y1 and abs(x1 - x0) * len(rows[y0]) > 1.5 else 0.0
+        if abs(y1 - y0) > 1 and x0 == x1:  # swing out by half a column, which is between two boxes
+            bend = min(1.0, (ax.bbox.width / max(map(len, rows))) / (abs(y1 - y0) * ax.bbox.height / len(rows)))
+        arrow = {"arrowstyle": "-|>", "color": GREY, "connectionstyle": f"arc3,rad={-bend}"}
         ends = {"patchA": boxes[old].get_bbox_patch(), "patchB": boxes[new].get_bbox_patch()}
         ax.annotate("", place[new], place[old], arrowprops=arrow | ends, zorder=4)
     for kind in (kind for kind in KINDS if kind in kinds.values()):
@@ -83,6 +85,6 @@ def _shortest(edges: tuple[tuple[Present, Present], ...]) -> list[tuple[Present,
     """The edges less those that two others replace, dropped one at a time so that every path and cycle stays."""
     kept = list(edges)
     for old, new in sorted(edges, key=lambda edge: -abs(len(edge[1]) - len(edge[0]))):
-        if any((middle, new) in kept for start, middle in kept if start == old):
+        if any((middle, new) in kept for start, middle in kept if start == old and len(middle) != len(new)):
             kept.remove((old, new))
     return kept

@@ -173,7 +173,8 @@ def _with_formulas(general: System, function: Lyapunov, stars: Point, numbers: P
     terms = function.terms
     require(all(term.kind != "integral" for term in terms), "the terms are explicit")
     rows = narrowing.parts_and_rows(general, terms, [general.along(term.form) for term in terms], stars, {})[1]
-    known, chosen, directions = np.array([float(term.weight) for term in terms]), [], np.empty((0, len(terms)))
+    known, directions = np.array([float(term.weight) for term in terms]), np.empty((0, len(terms)))
+    chosen: list[weights.Row] = []
     for row in rows:
         vector = np.array([float(entry.xreplace(numbers).evalf(30, chop=True)) for entry in row]) * known
         if vector.any() and abs(vector.sum()) < weights.NOISE * abs(vector).sum():

@@ -11,7 +11,7 @@ from . import general, proofs, stable, verify, witnesses
 from .certificates import Permanence, Repeller
 from .invasion import Boundary, support
 from .result import Theorem
-from .search import Search, searched
+from .search import OUT_OF_WORK, Search, searched
 from .system import OutOfWork, Point, Support, System
 from .verify import Unproved
 from .writing import Pen, listed
@@ -53,15 +53,10 @@ def _search(search: Search) -> Theorem:
             if found is not None:
                 return found
     except OutOfWork:
-        reason = "The search used up its work. A higher effort= allows more."
+        reason = OUT_OF_WORK
     for end in (end for end in search.ends if len(end.survivors) < len(system.states)):
-        if witness := witnesses.attracting_cycle(system, end):
-            lost = [state for state in system.states if state.name not in end.survivors]
-            return search.refuted(
-                witness,
-                NOT_PERSISTENT,
-                lambda pen, lost=lost: f"An orbit ends on a cycle without {pen.states(lost)}. {stable.CYCLE}",  # type: ignore[misc]
-            )
+        if cycle := witnesses.attracting_cycle(system, end):
+            return stable.by_cycle(search, cycle, end, NOT_PERSISTENT)
     return failure if failure is not None else search.open(reason)
 
 

@@ -131,6 +131,16 @@ def _bracketed(pen: Pen, formula: sp.Expr) -> str:
     return pen.group(pen.part(formula)) if formula.is_Add else pen.part(formula)
 
 
+def _compact(change: sp.Expr) -> sp.Expr:
+    """The shorter of a sum and its factors, a square being one of a state less its value."""
+    factored = sp.factor(change)
+    constant, rest = factored.as_coeff_Mul()
+    if rest.is_Pow and len(rest.free_symbols) == 1 and rest.base.is_polynomial():
+        leading = sp.LC(rest.base)
+        return constant * leading**rest.exp * (rest.base / leading) ** rest.exp
+    return min(change, factored, key=sp.count_ops)
+
+
 def _piece(pen: Pen, size: sp.Expr, factor: sp.Expr) -> str:
     """A product, as a square if it is one, and else with the sum that the inequality of the means bounds."""
     product = sp.factor(size * factor)
@@ -161,7 +171,7 @@ def _lyapunov(pen: Pen, function: Lyapunov, known: Point, general: GeneralFuncti
         short = sp.count_ops(change) < MAX_OPERATIONS / 3 and all(
             c.is_Rational for c in shapes(change, system.everyone).values()
         )
-        shown = ("=", min(change, sp.factor(change), key=sp.count_ops)) if short else ()
+        shown = ("=", _compact(change)) if short else ()
         words += f"{where} {pen(pen.rate(V), *shown, '<=', 0)}. "
     pins = pen.levels((general.function if general else function).pins)
     if function.in_the_limit:

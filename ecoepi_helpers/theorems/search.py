@@ -22,6 +22,7 @@ from .writing import Pen, written
 
 MAX_SUMMED = 40  # states, for boundedness
 MAX_STATES = 8  # for the other two, which visit every face of the orthant
+OUT_OF_WORK = "The search used up its work. A higher effort= allows more."
 C = TypeVar("C", Permanence, Convergence)
 
 
@@ -153,12 +154,10 @@ class Search:
         """``certificate``, verified, without the bounds that it does not need."""
 
         def keeping(bounds: tuple[Level, ...]) -> C:
-            fewer = replace(certificate.absorbing, bounds=bounds)
-            if isinstance(certificate, Convergence) and certificate.permanence:
-                return replace(
-                    certificate, absorbing=fewer, permanence=replace(certificate.permanence, absorbing=fewer)
-                )
-            return replace(certificate, absorbing=fewer)
+            changes: dict[str, Any] = {"absorbing": replace(certificate.absorbing, bounds=bounds)}
+            if permanence := getattr(certificate, "permanence", None):
+                changes["permanence"] = replace(permanence, **changes)
+            return replace(certificate, **changes)
 
         verify(self.system, certificate)
         kept = certificate.absorbing.bounds
@@ -209,4 +208,4 @@ def searched(model: Model, claim: str, effort: Any, attempt: Callable[[Search], 
     try:
         return attempt(search)
     except OutOfWork:
-        return search.open("The search used up its work. A higher effort= allows more.")
+        return search.open(OUT_OF_WORK)

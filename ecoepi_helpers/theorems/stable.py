@@ -8,17 +8,19 @@ import numpy as np
 import sympy as sp
 
 from ..algebra import Equilibrium, stability
+from ..dynamics import Attractor
 from ..model import Model, takes_model
 from . import general, narrowing, proofs, regularity, verify, weights, witnesses
 from .bounded import unbounded
 from .certificates import Absorbing, Convergence, Lyapunov, Permanence, Term
 from .invasion import as_floats, support
 from .result import Theorem
-from .search import Search, searched
-from .system import Level, OutOfWork, Point, Region, nonzero, positive, shapes
+from .search import OUT_OF_WORK, Search, searched
+from .system import Level, OutOfWork, Point, Region, Support, nonzero, positive, shapes
 from .verify import Unproved
 from .writing import Pen
 
+NO_TARGET = "No isolated equilibrium that could attract all orbits was found."
 NOT_ONE = "No equilibrium attracts every positive start."
 
 
@@ -46,17 +48,26 @@ def _search(search: Search) -> Theorem:
         if (failure := search.obstacle()) is None and (certificate := convergence(search)):
             return _proved(search, certificate)
     except OutOfWork:
-        failure, reason = None, "The search used up its work. A higher effort= allows more."
+        failure, reason = None, OUT_OF_WORK
     for end in search.ends:
         if witness := witnesses.attracting_cycle(search.system, end):
-            why = f"An orbit ends on a cycle of period {end.period:.4g}. {CYCLE}"
-            return search.refuted(witness, NOT_ONE, lambda pen, why=why: why)  # type: ignore[misc]
+            return by_cycle(search, witness, end, NOT_ONE)
     if not targets(search):
-        reason = search.not_algebraic() or "No isolated equilibrium that could attract all orbits was found."
+        reason = search.not_algebraic() or NO_TARGET
     return failure if failure is not None else search.open(reason)
 
 
-CYCLE = "This is a numerical result: the cycle closes, and its Floquet multipliers lie well inside the unit circle."
+def by_cycle(search: Search, witness: witnesses.Witness, end: Attractor, statement: str) -> Theorem:
+    lost = [state for state in search.system.states if state.name not in end.survivors]
+
+    def why(pen: Pen) -> str:
+        without = f", without {pen.states(lost)}" if lost else ""
+        return (
+            f"An orbit ends on a cycle of period {end.period:.4g}{without}. This is a numerical result: the cycle "
+            "closes, and its Floquet multipliers lie well inside the unit circle."
+        )
+
+    return search.refuted(witness, statement, why)
 
 
 def targets(search: Search) -> list[Point]:
@@ -175,7 +186,7 @@ def _check(search: Search, function: Any) -> Theorem:
     system, pen = search.system, Pen(search.system, False)
     target = next(iter(targets(search)), None)
     if target is None:
-        return search.open(search.not_algebraic() or "No isolated equilibrium that could attract all orbits was found.")
+        return search.open(search.not_algebraic() or NO_TARGET)
     given, reason = search.read(function, target), "LaSalle's step does not lead from your function to one equilibrium."
     change, failure = system.along(given), search.obstacle()
     for absorbing, permanence, region in _settings(search, target) if failure is None else ():
@@ -207,7 +218,7 @@ def _readings(search: Search, region: Region, given: sp.Expr, target: Point) -> 
     if all(shape in target and target[shape] == 0 for shape in parts):
         terms = tuple(Term("linear", state, sp.S.Zero, weight) for state, weight in parts.items())
         yield Lyapunov(terms, narrowing.pinned(system, region, [change], wanted), True)
-    barriers = frozenset()
+    barriers: Support = frozenset()
     with contextlib.suppress(Unproved):
         barriers = verify.barriers(system, Lyapunov((), (), False, given))
     yield Lyapunov((), narrowing.pinned(system, region.with_positive(barriers), [change], wanted), False, given)
