@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy as sp
-from sympy.printing.latex import LatexPrinter
 from sympy.printing.str import StrPrinter
 
 from ..model import latex_name
+from ..model.names import _GainsFirst
 from .result import Paragraph
 from .system import System
 
@@ -16,20 +16,12 @@ MAX_DENOMINATOR = 1000  # of a fraction that is shown as one
 SIGNS = {"<=": r"\le", ">=": r"\ge", "->": r"\to", "~": r"\approx", "!=": r"\ne"}
 
 
-class _GainsFirst:
-    def _as_ordered_terms(self, expr: sp.Expr, order: Any = None) -> list[sp.Expr]:
-        return sorted(expr.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
+class _Plain(StrPrinter):
+    _default_settings = StrPrinter._default_settings | {"names": {}, "full_prec": False}
+    _as_ordered_terms = _GainsFirst._as_ordered_terms
 
-
-class _Plain(_GainsFirst, StrPrinter):
     def _print_Symbol(self, symbol: sp.Symbol) -> str:
         return str(self._settings["names"][symbol])
-
-    _default_settings = StrPrinter._default_settings | {"names": {}, "full_prec": False}
-
-
-class _Typeset(_GainsFirst, LatexPrinter):
-    pass
 
 
 class Pen:
@@ -53,7 +45,7 @@ class Pen:
         names = {late.get(symbol, symbol): self._name(symbol) for symbol in formula.free_symbols}
         formula = formula.xreplace(late)  # parameters stand before states
         if self.typeset:
-            return _Typeset({"symbol_names": names, "ln_notation": True}).doprint(formula)
+            return _GainsFirst({"symbol_names": names, "ln_notation": True}).doprint(formula)
         return _Plain({"names": names}).doprint(formula).replace("**", "^")
 
     def _name(self, symbol: sp.Symbol) -> str:

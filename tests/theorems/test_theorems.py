@@ -219,3 +219,10 @@ def test_nothing_contradicts_a_verdict_on_a_random_model(family, seed):
     model = draw(family, seed)
     results = [analysis(model) for analysis in ANALYSES]
     assert results[0].holds and contradictions(model, results, starts=3) == []
+
+
+def test_the_trial_would_notice_a_wrong_verdict():
+    bounded, persistent, stable = (analysis(allee()) for analysis in ANALYSES)
+    wrong = bounded, replace(persistent, holds=True), stable
+    found = " ".join(contradictions(allee(), wrong, starts=2))
+    assert "dies out" in found and "on the boundary" in found
