@@ -38,6 +38,7 @@ FAMILIES = {
     ),
 }
 ANALYSES = (eh.boundedness, eh.persistence, eh.global_stability)
+GONE = -25  # the logarithm of a population that counts as lost
 HORIZON = 2000  # of a simulation; rates are of order 1
 
 
@@ -67,6 +68,7 @@ def logarithms(model, start, times):
         times,
         rtol=1e-8,
         atol=1e-9,
+        max_step=times[1],
     )
     assert solution.success
     return solution.y.T
@@ -94,9 +96,11 @@ def contradictions(model, results, starts):
         early, late = logs[500:1000], logs[1500:]
         if bounded.holds and (np.exp(late) > 1.001 * np.array([*bounded.bound.values()])).any():
             found.append(f"from {start} an orbit ends outside the bound")
-        # Next to a threshold a population may dip deeply and recover slowly, but it does not keep falling.
-        if persistent.holds and ((late.max(axis=0) < -25) & (late[-1] < late[0] - 1)).any():
-            found.append(f"from {start} a population dies out")
+        # Next to a threshold a predator may starve for ages while its prey recovers, so a suspect is followed further.
+        if persistent.holds and late.max(axis=0).min() < GONE:
+            further = logarithms(model, start, np.linspace(0, 50 * HORIZON, 2001))
+            if further[1500:].max(axis=0).min() < GONE:
+                found.append(f"from {start} a population dies out")
         if stable.holds:
             before, after = (abs(np.exp(part) - goal).max() for part in (early, late))
             recovering = (late[-1] < -5) & (late[-1] > late[0]) & (goal > 0)
