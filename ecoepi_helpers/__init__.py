@@ -1,6 +1,6 @@
 """Derive, simulate and check models of predators, prey and disease. Use as ``import ecoepi_helpers as eh``.
 
-Each part lists its public names in its own ``__all__``; docs/api.md describes them.
+Each part lists its public names in its own ``__all__``; docs/architecture.md describes them.
 """
 
 from .algebra import *  # noqa: F403

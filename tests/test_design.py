@@ -65,8 +65,21 @@ def test_imports_run_one_way(part):
                     assert first in PARTS[: PARTS.index(part)], f"{path} imports {first}"
 
 
+def test_no_two_files_import_each_other():
+    imports = set()
+    for path in (ROOT / "ecoepi_helpers").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                base = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                for name in node.names:
+                    modules = base / name.name, base
+                    files = (file for module in modules for file in (module.with_suffix(".py"), module / "__init__.py"))
+                    imports.add((path, next(file for file in files if file.exists())))
+    assert sorted((a.name, b.name) for a, b in imports if a < b and (b, a) in imports) == []
+
+
 def test_every_public_function_is_in_the_overview():
-    overview = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    overview = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
     functions = [name for name, _ in inspect.getmembers(eh, inspect.isfunction) if not name.startswith("plot_")]
     assert [name for name in functions if f"`{name}`" not in overview] == []
 

@@ -1,4 +1,4 @@
-"""Code generation, the solvers behind their one interface, and the disk cache. docs/engine.md describes the methods."""
+"""Code generation, the solvers behind their one interface, and the disk cache. docs/architecture.md has more."""
 
 from .cache import cache_folder
 from .field import Field, field
