@@ -6,13 +6,12 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from .. import continuation, dynamics
 from ..model import Model, ModelError
 from ..study.scenarios import Scenario, scenario
-from .values import logarithmic
+from .values import spaced
 
 TURNS = 60  # of an attractor that never closes
 ORBIT_VALUES, ORBIT_RTOL = 160, 1e-7  # enough for a picture some 300 pixels wide
@@ -77,7 +76,7 @@ class Sweep:
             yield found
         except ModelError as error:  # what cannot be continued can still be simulated
             found = replace(found, note=str(error) if has_equilibria(model) else "")
-        values = (np.geomspace if logarithmic(*self.bounds) else np.linspace)(*self.bounds, ORBIT_VALUES)
+        values = spaced(self.bounds, ORBIT_VALUES)
         try:
             maxima = dynamics.orbit_diagram(*given[:2], values, self.state, rtol=ORBIT_RTOL, executor=_ThisThread())
             yield replace(found, maxima=maxima, finished=True)

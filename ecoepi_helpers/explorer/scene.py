@@ -17,6 +17,7 @@ from matplotlib.colors import to_hex, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.markers import MarkerStyle
 from matplotlib.patches import Patch
+from matplotlib.transforms import Affine2D
 
 from ..display.figure import SCREEN_DPI, axes
 from . import markup
@@ -138,7 +139,8 @@ def thinned(points: np.ndarray) -> np.ndarray:
 def _shape(marker: Any, size: float) -> str:
     """A marker as an SVG path around the origin."""
     style = MarkerStyle(marker)
-    outline = style.get_path().transformed(style.get_transform().scale(size * PIXELS_PER_POINT).scale(1, -1))
+    on_page = Affine2D().scale(size * PIXELS_PER_POINT, -size * PIXELS_PER_POINT)  # its y runs downwards
+    outline = style.get_path().transformed(style.get_transform() + on_page)
     letters = {outline.MOVETO: "M", outline.LINETO: "L", outline.CURVE3: "Q", outline.CURVE4: "C"}
     return "".join(
         letters[code] + " ".join(f"{x:.2f}" for x in numbers) if code in letters else "Z"

@@ -15,10 +15,18 @@ const WORDS = {
 function welcome(el, tries) {
   const [widget, notebook] = [el.closest(".ecoepi-widget"), el.closest(".jp-Notebook")];
   if (!widget || !notebook) return tries && setTimeout(welcome, PATIENCE, el, tries - 1); // not yet on the page
-  const first = notebook.querySelector(".ecoepi-widget") === widget;
-  const atEnd = [...notebook.querySelectorAll(".jp-Cell")].at(-1).matches(".jp-mod-active");
-  if (first && atEnd && widget.getBoundingClientRect().bottom < notebook.getBoundingClientRect().top) {
+  const last = [...notebook.querySelectorAll(".jp-Cell")].at(-1);
+  if (notebook.querySelector(".ecoepi-widget") !== widget || !last.matches(".jp-mod-active")) return;
+  const goUp = () => {
+    if (widget.getBoundingClientRect().bottom > notebook.getBoundingClientRect().top) return;
+    arrival.disconnect();
     widget.scrollIntoView({ block: "center" });
+  };
+  // In a long notebook JupyterLab may get to the end later. A reader who has begun to move is left alone.
+  const arrival = new IntersectionObserver(goUp);
+  arrival.observe(last);
+  for (const name of ["wheel", "pointerdown", "keydown"]) {
+    document.addEventListener(name, () => arrival.disconnect(), { capture: true, once: true, passive: true });
   }
 }
 

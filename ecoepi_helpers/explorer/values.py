@@ -4,6 +4,8 @@ import keyword
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from ..model import Model, ModelError, interval, resolve
 
 Ranges = Mapping[str, tuple[float, float]]
@@ -17,6 +19,11 @@ def typed(value: float) -> str:
 def logarithmic(low: float, high: float) -> bool:
     """Whether a range is better served by a logarithmic scale."""
     return low > 0 and high > 50 * low
+
+
+def spaced(bounds: tuple[float, float], count: int) -> np.ndarray:
+    """Values along a range, evenly spaced on its slider."""
+    return (np.geomspace if logarithmic(*bounds) else np.linspace)(*bounds, count)
 
 
 def name_in(model: Model, name: Any) -> str:

@@ -125,7 +125,7 @@ def eigenvalues(ax: Any, solved: Solved, settings: Settings) -> Any:
     return plot_eigenvalues({f"eigenvalues of equilibrium {i}": item for i, item in chosen.items()}, ax=ax)
 
 
-QUICK: dict[str, Callable[[Any, Solved, Settings], Any]] = {
+QUICK: dict[str, Callable[..., Any]] = {
     "series": series,
     "phase": phase,
     "eigenvalues": eigenvalues,

@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from browser.screen import eventually
 from ecoepi_helpers.cli import shipped
 from ecoepi_helpers.cli.job import prepare
 
@@ -12,6 +13,7 @@ NOTEBOOKS = [  # in two windows, so that two workers can share them
     pytest.param(path, id=path.stem, marks=pytest.mark.xdist_group(f"browser-{number % 2}"))
     for number, path in enumerate(shipped.notebooks())
 ]
+NOT_PASSED = "node => node.getBoundingClientRect().bottom > node.closest('.jp-Notebook').getBoundingClientRect().top"
 ALL = "all three populations persist"
 # For the full explorer, with outcomes from other solvers than the package's: a slider, where it is pulled to and what
 # follows. Then a preset, what follows, and a number of the verdict or tables.
@@ -32,7 +34,8 @@ def test_after_run_all_every_widget_shows_its_pictures_and_follows_the_reader(la
     lab.open(path.name)
     lab.run_all()
     if lab.cells("widget"):
-        expect(lab.page.locator(".ecoepi-widget").first).to_be_in_viewport()
+        first = lab.page.locator(".ecoepi-widget").first
+        eventually(lab.page, lambda: first.evaluate(NOT_PASSED), "Run All leaves the reader past the first widget")
     explorers, case = lab.cells("explorer"), CASES.get(path.name[:2])
     assert explorers or not case
     for number in lab.cells("widget", "explorer"):

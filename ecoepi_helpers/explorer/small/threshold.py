@@ -17,7 +17,7 @@ from ...display.style import GREEN, GREY, INK, LINES, SERIES, axis_label, colour
 from ...display.typeset import grid_html
 from ...model import Frozen, Model, ModelError, totals
 from .. import markup
-from ..values import Ranges, logarithmic
+from ..values import Ranges, logarithmic, spaced
 from .view import Look, Panel, View, chosen_states
 
 SAMPLES = 121  # along the slider, for a condition on the parameters alone
@@ -114,7 +114,7 @@ def _margins(model: Model, diagram: Any, condition: algebra.Condition) -> np.nda
     """Rows of (parameter, margin), along each branch that the condition speaks of."""
     name, states = diagram.parameter, diagram.model.states
     if condition.at is None:
-        values = (np.geomspace if logarithmic(*diagram.bounds) else np.linspace)(*diagram.bounds, SAMPLES)
+        values = spaced(diagram.bounds, SAMPLES)
         return np.array([(value, algebra.check(model.at({name: value}), condition)[0].margin) for value in values])
 
     def along(branch: Any) -> Iterator[tuple[float, float]]:
