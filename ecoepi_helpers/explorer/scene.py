@@ -43,7 +43,12 @@ class Stage:
             ax = axes(None)
         else:
             _empty(ax)
+        solid = ax.name == "3d"
+        ax.set_autoscale_on(not solid)  # solid axes would work out their limits afresh after each line
         self._ax, self._kind = draw(ax), kind
+        if solid:
+            ax.set_autoscale_on(True)
+            ax.autoscale_view()
         return scene_of(self._ax)
 
 
@@ -54,7 +59,6 @@ def _empty(ax: Any) -> None:
         if getattr(ax, f"get_{letter}scale")() != "linear":
             getattr(ax, f"set_{letter}scale")("linear")
     ax.relim()
-    ax.set_autoscale_on(True)
 
 
 def scene_of(ax: Any) -> dict[str, Any]:

@@ -64,6 +64,15 @@ def test_a_picture_owes_nothing_to_the_ones_before_it(explorer):
     assert pictures(explorer) == first
 
 
+def test_a_solid_picture_owes_nothing_to_the_ones_before_it():
+    explorer = eh.explore(systems.naji().at(r=10))
+    first = pictures(explorer)
+    explorer.set(K=900)
+    assert pictures(explorer)["phase"]["axes"] != first["phase"]["axes"]
+    explorer.reset()
+    assert pictures(explorer) == first
+
+
 def test_every_value_has_a_slider_and_the_named_ones_come_first():
     explorer = eh.explore(systems.naji(), {"λ": (1, 5), "Z_0": (0, 50), "c": (1e-4, 1)})
     assert list(explorer.controls)[:4] == ["lambda", "Z", "c", "r"] and len(explorer.controls) == 14
