@@ -67,9 +67,10 @@ def lab(arguments: tuple[str, ...], copy_only: bool) -> None:
 @main.command()
 @click.argument("target", metavar="NOTEBOOK_OR_MODEL")
 @click.option("-p", "--parameter", "pairs", nargs=2, multiple=True, metavar="NAME VALUE", help="Set a value.")
-@click.option("--scenarios", "table", type=Path, metavar="FILE.csv", help="Make one report for each row.")
+@click.option("--scenarios", "table", type=Path, metavar="FILE", help="A .csv or .xlsx table: one report a row.")
 @click.option("--encoding", metavar="NAME", help="The table's code page, such as cp1251, if it is not Western.")
 @click.option("--vary", nargs=3, metavar="NAME LO HI", help="For a model file: the bifurcation diagram's range.")
+@click.option("--infected", metavar="E,I", help="For a model file: its infected classes, or none. Else inferred.")
 @click.option("--out", type=Path, default="ecoepi-report", show_default=True, metavar="DIR", help="Where to write.")
 def report(
     target: str,
@@ -77,11 +78,14 @@ def report(
     table: Path | None,
     encoding: str | None,
     vary: tuple[str, str, str] | None,
+    infected: str | None,
     out: Path,
 ) -> None:
     """Run a notebook, or study a model file, and write a page, a notebook and tables.
 
-    NOTEBOOK_OR_MODEL is a path (.ipynb, .toml, .ode, .xml) or a short name such as naji or seir.
+    NOTEBOOK_OR_MODEL is a short name such as naji or seir, or a path: a notebook (.ipynb), a model file (.toml, .ode,
+    .xml, .sbml), typed equations (.txt), LaTeX (.tex), or a rate function in R, MATLAB, Python or Julia (.R, .m, .py,
+    .jl), which is read and never run.
     The start of a state S is the parameter S_0.
 
     \b
@@ -94,7 +98,7 @@ def report(
     from .scenarios import Scenario, in_a_code_page, read_scenarios
 
     with _plain_errors(2):
-        job = prepare(target, vary)
+        job = prepare(target, vary, infected)
         common = job.values(pairs)
         job.check(common)
         rows = read_scenarios(table, job, encoding) if table else []

@@ -10,6 +10,8 @@ from typing import Any
 from nbformat import NotebookNode
 
 from ..model import Model, ModelError, interval, load_model, number, resolve
+from ..study.settings import named_infected, with_values
+from ..study.steps import hearing_warnings
 from . import shipped
 from .execute import Run, execute, read_notebook, tagged, tags
 
@@ -90,45 +92,50 @@ class ModelJob(Job):
     """The notebook for one's own model, on a model file."""
 
     model: Model
-    vary: Mapping[str, Any]
+    settings: Mapping[str, Any]  # those of the notebook's parameters that --vary and --infected set
 
     @property
     def title(self) -> str:
         return self.model.name or self.source.name
 
     def check(self, values: Mapping[str, Any]) -> None:
-        self.model.starting_from({n.removesuffix("_0"): v for n, v in values.items() if n not in self.model.parameters})
+        with hearing_warnings():  # the report tells them
+            with_values(self.model, values)
 
     def run(self, values: Mapping[str, Any]) -> Run:
         self.check(values)
-        return execute(self.notebook, {"model_file": str(self.source), **self.vary, "values": dict(values)})
+        return execute(self.notebook, {"model_file": str(self.source), **self.settings, "values": dict(values)})
 
 
-def prepare(target: str, vary: tuple[str, str, str] | None = None) -> Job:
+def prepare(target: str, vary: tuple[str, str, str] | None = None, infected: str | None = None) -> Job:
     """The job for a path, or for the short name of a shipped notebook or model."""
     path = Path(target).expanduser()
     own = path.is_file()
     if not own:
         if path.name != target or (path.suffix and target not in [known.name for known in shipped.notebooks()]):
             raise ModelError(f"There is no file {target}. Check the path, or give a short name such as naji.")
-        among = shipped.models() if vary else shipped.notebooks() + shipped.models()
+        among = shipped.models() if vary or infected else shipped.notebooks() + shipped.models()
         path = shipped.find(target, among, "short name")
     if path.suffix.lower() != ".ipynb":
-        return _model_job(path, vary)
-    if vary:
-        raise ModelError("--vary goes with a model file, not a notebook. Use -p or --scenarios with a notebook.")
+        return _model_job(path, vary, infected)
+    if vary or infected:
+        option = "--vary" if vary else "--infected"
+        raise ModelError(f"{option} goes with a model file, not a notebook. Use -p or --scenarios with a notebook.")
     notebook = read_notebook(path)
     return Job(path, notebook, defaults(notebook), path.parent.absolute() if own else None)
 
 
-def _model_job(path: Path, vary: tuple[str, str, str] | None) -> ModelJob:
+def _model_job(path: Path, vary: tuple[str, str, str] | None, infected: str | None) -> ModelJob:
     model = load_model(path)
-    varied: dict[str, Any] = {}
+    settings: dict[str, Any] = {}
     if vary:
         name = model.parameter(vary[0] if vary[0] in model.parameters else spoken(vary[0]))
         low, high = interval(vary[1:], name)
-        varied = {"vary": name, "low": low, "high": high}
+        settings |= {"vary": name, "low": low, "high": high}
+    if infected:
+        named_infected(model, infected)
+        settings["infected"] = infected
     starts = {f"{state}_0": value for state, value in model.initial.items() if f"{state}_0" not in model.parameters}
     notebook = read_notebook(shipped.SHIPPED / OWN_MODEL)
     notebook.cells = [cell for cell in notebook.cells if "tutorial" not in tags(cell)]
-    return ModelJob(path, notebook, model.parameters | starts, None, model, varied)
+    return ModelJob(path, notebook, model.parameters | starts, None, model, settings)

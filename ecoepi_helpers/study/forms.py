@@ -1,9 +1,8 @@
-"""A model's formulas for reading: its equations, its equilibria with a verdict beside each condition, and R0."""
+"""A model's formulas for reading: its equations, and its equilibria with a verdict beside each condition."""
 
 import html
 import math
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import sympy as sp
@@ -11,7 +10,7 @@ import sympy as sp
 from .. import algebra
 from ..display.page import Page, digits_of, escape, folded, html_page, prose
 from ..display.style import listed
-from ..display.typeset import as_latex
+from ..display.typeset import grid_html
 from ..model import Model, latex_name
 
 MAX_OPEN = 8  # equilibria, or lines of one; past it, the less telling ones are folded away
@@ -25,25 +24,35 @@ def _storeys(formula: sp.Basic) -> int:
     return bool(divides) + max(map(_storeys, formula.args), default=0)
 
 
-def _flat(formula: Any) -> Any:
+def flat(formula: Any) -> Any:
     """With each tower of fractions as one fraction."""
     if formula.is_Relational:
-        return formula.func(*map(_flat, formula.args), evaluate=False)
+        return formula.func(*map(flat, formula.args), evaluate=False)
     if not isinstance(formula, sp.Expr) or _storeys(formula) < 2:
         return formula
     return sp.Add(*(sp.together(term) if _storeys(term) > 1 else term for term in sp.Add.make_args(formula)))
 
 
-def block(model: Model, named: Mapping[str, Any]) -> str:
-    """Formulas, each after the LaTeX that names it, as an ``aligned`` block."""
-    rows = [f"{left} &= {model.latex(formula)}" for left, formula in named.items()]
-    return "\\begin{aligned}\n" + " \\\\[4pt]\n".join(rows) + "\n\\end{aligned}"
+def definitions(model: Model) -> list[str]:
+    """The equations, named terms, events and histories, as rows of LaTeX with an & to align at."""
+    rows = [rf"\frac{{d{latex_name(state)}}}{{dt}} &= {model.latex(model.written[state])}" for state in model.states]
+    rows += [f"{latex_name(name)} &= {model.latex(model.written[name])}" for name in model.terms]
+    rows += ["&" + event.line(model.latex, lambda words: rf"\text{{{words}}}") for event in model.events]
+    past = [rf"{latex_name(state)} &= {model.latex(f)} \text{{ for }} t < 0" for state, f in model.history.items()]
+    starts = [f"{latex_name(state)}(0) &= {model.latex(f)}" for state, f in model.start_formulas.items()]
+    return rows + past + starts
 
 
-def definitions(model: Model) -> str:
-    """The equations and their named terms, as LaTeX."""
-    rates = {rf"\frac{{d{latex_name(state)}}}{{dt}}": model.written[state] for state in model.states}
-    return block(model, rates | {latex_name(name): model.written[name] for name in model.terms})
+def model_page(model: Model) -> Page:
+    rows = " \\\\[4pt]\n".join(definitions(model))
+    return Page(repr(model), {"text/latex": f"$\\displaystyle \\begin{{aligned}}\n{rows}\n\\end{{aligned}}$"})
+
+
+def prose_table(head: list[str], rows: list[list[str]], right: int) -> Page:
+    """Cells of prose, in as many columns as have a heading. The first ``right`` are numbers."""
+    rows = [row[: len(head)] for row in rows]
+    markup = grid_html([*map(prose, head)], ([*map(prose, row)] for row in rows), [True] * right)
+    return html_page("\n".join(" | ".join(row) for row in (head, *rows)), markup)
 
 
 def in_symbols(names: Any) -> str:
@@ -61,7 +70,7 @@ def forms_page(forms: Any, found: Any) -> Page:
         everything = len(form.present) == len(model.states)
         who = f"{in_symbols(form.present)}{' only' * (not everything)}" if form.present else "all states zero"
         head = f'<p style="margin:1em 0 0"><b>Equilibrium {form.label}</b>, with {prose(who)}. {status}</p>'
-        body = _lines(rows, form.note.replace("See equilibria(model).", "").strip())
+        body = lines_html(rows, own_note(form))
         attracts = exists and any(point.stable for point in found.on(*form.present))
         if (len(forms) > MAX_OPEN and not attracts) or (len(rows) > MAX_OPEN and not exists):
             body = folded("Its formulas and conditions", body)
@@ -83,36 +92,59 @@ def _status(form: Any, exists: bool, stable: Any, found: Any) -> str:
     return f"At these values{f' there are {len(kinds)}' * (len(kinds) > 1)}: {listed(kinds) or 'exists'}."
 
 
-def _rows(model: Model, form: Any, exists: bool, found: Any) -> Iterator[_Row]:
-    """Words, a formula if there is one, and its verdict."""
+def statements(form: Any) -> Iterator[tuple[str, tuple[Any, ...], Any]]:
+    """What is known of an equilibrium: words, the sides of any formula, and its condition if it is one."""
 
-    def equal(left: Any, right: Any) -> str:
-        return _formula(model, left, right)
-
-    def conditions(first: str, items: Any, judged: bool) -> Iterator[_Row]:
-        for i, condition in enumerate(items):
-            told = map(_verdict, algebra.check(model, condition, found) if judged else ())
-            yield "and" if i else first, _formula(model, condition.relation), "; ".join(filter(None, told))
+    def conditions(first: str, items: Any) -> Iterator[tuple[str, tuple[Any, ...], Any]]:
+        return (("and" if i else first, (condition.relation,), condition) for i, condition in enumerate(items))
 
     if form.equation is not None:
-        yield "solves", equal(form.equation, sp.S.Zero), ""
+        yield "solves", (form.equation, sp.S.Zero), None
     for i, step in enumerate(form.steps):
-        yield "" if i else "has", equal(*step), ""
-    yield from conditions("exists if" if form.closed else "exists only if", form.exists, True)
+        yield "" if i else "has", step, None
+    yield from conditions("exists if" if form.closed else "exists only if", form.exists)
     if form.closed and not form.exists:
-        yield "always exists", "", ""
+        yield "always exists", (), None
     if form.stable is None:
         return
     if any(condition.relation is sp.false for condition in form.stable):
-        yield "is never stable", "", ""
+        yield "is never stable", (), None
     elif not form.stable:
-        yield "is stable wherever it exists", "", ""
+        yield "is stable wherever it exists", (), None
     else:
-        yield from conditions("is stable if", form.stable, exists)
-        used = set().union(*(condition.relation.free_symbols for condition in form.stable))
-        named = {s: f for c in form.stable for s, f in c.where if s in used and s not in dict(form.steps)}
-        if entries := [("", equal(*pair), "") for pair in named.items()]:
-            yield "with", folded("these entries of the Jacobian", _lines(entries)), ""
+        yield from conditions("is stable if", form.stable)
+
+
+def jacobian_entries(form: Any) -> list[tuple[sp.Symbol, sp.Expr]]:
+    """The abbreviations in the conditions of stability."""
+    stable = form.stable or ()
+    if any(condition.relation is sp.false for condition in stable):
+        return []
+    used = set().union(*(condition.relation.free_symbols for condition in stable))
+    return [*{s: f for c in stable for s, f in c.where if s in used and s not in dict(form.steps)}.items()]
+
+
+def _rows(model: Model, form: Any, exists: bool, found: Any) -> Iterator[_Row]:
+    """Words, a formula if there is one, and its verdict."""
+    for words, sides, condition in statements(form):
+        judged = condition is not None and (exists or any(condition is other for other in form.exists))
+        told = map(_verdict, algebra.check(model, condition, found) if judged else ())
+        yield words, formula_html(model, *sides) if sides else "", "; ".join(filter(None, told))
+    if entries := [("", formula_html(model, *pair), "") for pair in jacobian_entries(form)]:
+        yield "with", folded("these entries of the Jacobian", lines_html(entries)), ""
+
+
+def forms_notes(forms: Any) -> Iterator[str]:
+    """The notes on the whole list and on single equilibria. Those that say the same are one."""
+    labels: dict[str, list[str]] = {}
+    for form in forms:
+        labels.setdefault(own_note(form), []).append(form.label)
+    yield from (f"On {listed(names)}: {note}" for note, names in labels.items() if note)
+    yield forms.note
+
+
+def own_note(form: Any) -> str:
+    return form.note.replace("See equilibria(model).", "").strip()
 
 
 def _verdict(verdict: Any) -> str:
@@ -122,14 +154,14 @@ def _verdict(verdict: Any) -> str:
     return ("holds" if verdict.holds else "fails") + margin
 
 
-def _formula(model: Model, *sides: Any) -> str:
-    markup = html.escape(rf"$\displaystyle {' = '.join(model.latex(_flat(side)) for side in sides)}$")
+def formula_html(model: Model, *sides: Any) -> str:
+    markup = html.escape(rf"$\displaystyle {' = '.join(model.latex(flat(side)) for side in sides)}$")
     if sp.count_ops(sides) <= LONG:
         return markup
     return folded("a long formula", f'<div style="max-width:40rem;overflow:auto hidden">{markup}</div>')
 
 
-def _lines(rows: list[_Row], note: str = "") -> str:
+def lines_html(rows: list[_Row], note: str = "") -> str:
     def line(row: _Row) -> str:
         *first, last = row[: 3 if row[2] else 2 if row[1] else 1]
         start = '<td style="text-align:left;border:0;white-space:nowrap"'
@@ -138,16 +170,3 @@ def _lines(rows: list[_Row], note: str = "") -> str:
 
     table = f'<table style="margin:0 0 0 1.5em;table-layout:auto">{"".join(map(line, rows))}</table>'
     return table + (note and f'<p style="margin:0 0 0 2em">{escape(note)}</p>')
-
-
-def reproduction_page(r0: Any) -> Page:
-    """R0, and what it rests on. The note loses its advice on keywords, which a report's reader cannot follow."""
-    model, formula = r0.model, r0.in_states if r0.expression is None else r0.expression
-    rows = [] if formula is None else [("in symbols", _formula(model, sp.Symbol("R0"), formula), "")]
-    rows.append(("at these values", prose(f"$R_0 = {as_latex(r0.value)}$"), ""))
-    state = ", ".join(f"${latex_name(name)} = {as_latex(value)}$" for name, value in r0.state.items() if value)
-    rows.append(("disease-free state", prose(state or "all states zero"), ""))
-    for name, new in r0.new_infections.items():
-        if new != 0:
-            rows.append((prose(f"new infections in ${latex_name(name)}$"), _formula(model, new), ""))
-    return html_page(repr(r0), _lines(rows, re.sub(r";[^.;]*=[^.]*", "", r0.note)))

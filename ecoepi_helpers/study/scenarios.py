@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .. import algebra, dynamics
@@ -11,9 +12,14 @@ from ..display.figure import Panels, panels, picture
 from ..display.page import Page, digits_of, escape, html_page, paragraph, publish
 from ..display.solution_plots import nearby, plot_phase, plot_time_series
 from ..display.typeset import as_latex, table
+from ..engine import field
 from ..model import Model, ModelError, latex_name, number
+from .steps import in_words
 
-_SEASONAL = "The model depends on time, so its equilibria are not sought and its long-run behaviour is not classified."
+NO_EQUILIBRIA = "No equilibria are listed."
+BEFORE_FAILURE = 0.98  # the share of the time until a run fails that is drawn
+# A run that overflows only after this many of its first time scales has no blow-up: it grows like a power of time.
+ENDLESS, SCALES_SHOWN = 1e20, 50
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -38,7 +44,7 @@ class Scenario:
 
     def results(self) -> dict[str, Any]:
         """The numbers that travel in the output's metadata."""
-        fields = ("kind", "period", "loops", "survivors", "lyapunov", "means")
+        fields = ("kind", "period", "loops", "survivors", "lyapunov", "means", "time", "reason", "growing")
         unknown: dict[str, Any] = dict.fromkeys(fields) | {
             "kind": "undecided" if self.run is not None else "failed",
             "survivors": [],
@@ -51,14 +57,21 @@ class Scenario:
             "attractor": {name: getattr(self.attractor, name) for name in fields} if self.attractor else unknown,
             "equilibria": [] if self.equilibria is None else self.equilibria.to_frame().to_dict("records"),
             "conditions": self.to_frame().to_dict("records"),
+            "notes": [{"step": "scenario", "note": note} for note in self.caveats],
         }
+
+    @property
+    def caveats(self) -> tuple[str, ...]:
+        """``notes``, and that on the list of equilibria."""
+        return tuple(filter(None, [*self.notes, self.equilibria is not None and self.equilibria.note]))
 
     def page(self) -> Page:
         parts = [html_page(self.sentence, f'<p style="font-size:1.2em"><b>{escape(self.sentence)}</b></p>')]
         parts += [_values("Parameters", self.model.parameters, ""), _values("Start", self.model.initial, "(0)")]
         parts += map(paragraph, self.notes)
         if self.equilibria is not None:
-            parts += [paragraph("Equilibria", "h4"), _result(self.equilibria)]
+            parts += [paragraph("Equilibria", "h4")]
+            parts += [_result(self.equilibria) if len(self.equilibria) else paragraph(self.equilibria.note)]
         if self.checks:
             parts += [
                 paragraph("Conditions", "h4"),
@@ -112,7 +125,7 @@ def _values(title: str, values: Mapping[str, float], suffix: str) -> Page:
 
 def attractor_pages(attractor: Any) -> list[Page]:
     """An attractor's numbers, as far as they are the same on every processor."""
-    frame = attractor.to_frame()
+    frame = attractor.to_frame().drop(index=list(attractor.growing))
     if attractor.kind == "equilibrium":
         return [table(frame[["mean"]].rename(columns={"mean": "value"}), 5)]
     if attractor.kind == "cycle":
@@ -127,24 +140,58 @@ def scenario(model: Model, conditions: Any = (), *, t_end: float | None = None) 
     It is true at any values: extinction, a failed run and an undecided one are outcomes like any other.
     ``conditions`` are as in ``check``, and ``t_end`` is the length of the figure.
     """
+    length = None if t_end is None else number(t_end, "t_end", positive=True)
     attractor = found = checks = run = None
-    notes, sentence = [], _SEASONAL
-    if model.autonomous:
-        attractor = dynamics.classify(model)
-        sentence = attractor.sentence[0].upper() + attractor.sentence[1:].rstrip(".") + "."
-        try:
-            found = algebra.equilibria(model)
-        except ModelError as error:
-            notes.append(f"The equilibria could not be found. {error}")
-    if found is not None:
-        checks = algebra.check(model, conditions, found)
-    elif conditions:
-        notes.append("The conditions were not evaluated.")
-    length = dynamics.default_time(model, attractor) if t_end is None else number(t_end, "t_end", positive=True)
-    if attractor and attractor.kind == "failed" and attractor.time > 0:
-        length = min(length, 0.98 * attractor.time)
+    notes = []
     try:
-        run = dynamics.simulate(model, length)
+        attractor = dynamics.classify(model)
+        sentence = outcome_in_words(attractor)
+        if _grows_steadily(attractor):
+            length = length or model.t_end or float(f"{SCALES_SHOWN * _first_time_scale(model):.2g}")
+    except ModelError as refusal:
+        sentence = "The long-run behaviour is not classified."
+        notes.append(in_words(refusal))
+    try:
+        found = algebra.equilibria(model)
+    except ModelError as refusal:
+        notes.append(f"{NO_EQUILIBRIA} {in_words(refusal)}")
+    try:
+        checks = algebra.check(model, conditions, found)
+    except ModelError as refusal:
+        if found is not None:  # then the fault lies in a condition
+            raise
+        notes.append(f"The conditions were not evaluated. {in_words(refusal)}")
+    try:
+        run = dynamics.simulate(model, _until(length or dynamics.default_time(model, attractor), attractor))
+        notes += run.attrs["notes"]
     except ModelError as error:
         notes.append("There is no solution to draw." + f" {error}" * (str(error).rstrip(".") not in sentence))
     return Scenario(model, sentence, attractor, found, checks, run, tuple(notes))
+
+
+def outcome_in_words(attractor: Any) -> str:
+    if _grows_steadily(attractor):
+        largest = max(attractor.state, key=lambda state: abs(attractor.state[state]))
+        return f"No attractor: {largest} grows without bound."
+    told = attractor.sentence.rstrip(".") + "."
+    return told if attractor.kind == "emptied" else told[0].upper() + told[1:]  # that one opens with a state's name
+
+
+def _first_time_scale(model: Model) -> float:
+    """That of the fastest change at the start."""
+    jacobian = np.nan_to_num(field(model).jacobian([*model.initial.values()], [*model.parameters.values()]))
+    return 1 / (float(np.abs([*np.linalg.eigvals(jacobian), *jacobian.diagonal()]).max()) or 1.0)
+
+
+def _grows_steadily(attractor: Any) -> bool:
+    if attractor.kind != "failed" or attractor.model.lags or not attractor.model.autonomous:
+        return False
+    size, first = (max(map(abs, state.values())) for state in (attractor.state, attractor.model.initial))
+    return attractor.time > ENDLESS * _first_time_scale(attractor.model) and size > ENDLESS * first
+
+
+def _until(length: float, attractor: Any) -> float:
+    """``length``, or less where the solution ends before it."""
+    if attractor and attractor.kind in ("failed", "emptied") and attractor.time > 0:
+        return min(length, attractor.time * (BEFORE_FAILURE if attractor.kind == "failed" else 1 - 1e-6))
+    return length

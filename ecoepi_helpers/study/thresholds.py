@@ -2,80 +2,177 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..continuation.results import spare
 from ..display.bifurcation_plots import runs_of
-from ..display.page import Page, digits_of, folded, html_page, paragraph, prose
+from ..display.page import Page, digits_of, folded, html_page, paragraph
 from ..display.style import POINTS
-from ..display.typeset import grid_html
 from ..model import latex_name
-from .forms import in_symbols
+from .forms import in_symbols, prose_table
+from .steps import Caveat
 
 NARROW = 0.01  # a stretch of stable cycles is left out below this share of the range
 MAX_OPEN = 12  # special points; a longer list is folded away
+SAME_VALUE = 1e-7  # relative: a stretch ends at a located point
+MEETS = 1e-4  # relative: two branches or stretches meet
 
 
-def special_points(cycles: Any) -> list[Any]:
-    """Those of a diagram of cycles and of its equilibria, in ascending order."""
-    return sorted([*cycles.equilibria.points, *cycles.points], key=lambda point: float(f"{point.value:.9g}"))
+class Stretch(NamedTuple):
+    """A range of the parameter on which one branch is stable. ``states`` are all that the diagram knows."""
+
+    low: float
+    high: float
+    kind: str
+    loops: int
+    present: tuple[str, ...]
+    states: tuple[str, ...]
 
 
-def records(cycles: Any) -> list[dict[str, Any]]:
+def _layers(diagram: Any) -> list[Any]:
+    """The diagram of the equilibria that comes with one of cycles, and the diagram itself."""
+    return [diagram] if diagram.equilibria is None else [diagram.equilibria, diagram]
+
+
+def branches(diagram: Any) -> list[Any]:
+    return [branch for layer in _layers(diagram) for branch in layer.branches]
+
+
+def special_points(diagram: Any) -> list[Any]:
+    """Those of the equilibria and of the cycles, in ascending order."""
+    points = [point for layer in _layers(diagram) for point in layer.points]
+    return sorted(points, key=lambda point: float(f"{point.value:.9g}"))
+
+
+def notes(diagram: Any) -> list[Caveat]:
+    """Those of the method, and one for each stable branch that ends in the range at no located point."""
+    found = [note.replace(" See each branch's ends.", "") for layer in _layers(diagram) for note in layer.notes]
+    for branch in branches(diagram):
+        for stop in branch.stops:
+            if stop.stable and not stop.given_up and not _located(value := stop.parameters[diagram.parameter], diagram):
+                place = f"{diagram.parameter} = {digits_of(value, 3)}"
+                found.append(f"A stable {branch.kind} ends at about {place}: {stop.reason}.")
+    return [*map(Caveat, dict.fromkeys(found))]
+
+
+def point_records(diagram: Any) -> list[dict[str, Any]]:
     """The special points for programs."""
-    fields = ("kind", "value", "present", "frequency", "l1", "period", "loops")
-    return [{"parameter": cycles.parameter} | {f: getattr(p, f) for f in fields} for p in special_points(cycles)]
+    fields = ("kind", "value", "present", "frequency", "l1", "period", "loops", "direction")
+    return [
+        {"parameter": diagram.parameter} | {field: getattr(point, field, None) for field in fields}
+        for point in special_points(diagram)
+    ]
 
 
-def _stretches(cycles: Any) -> Iterator[tuple[float, float, str, tuple[str, ...]]]:
-    name, (low, high), special = cycles.parameter, cycles.bounds, [p.value for p in special_points(cycles)]
-    for branch in (*cycles.equilibria.branches, *cycles.branches):
+def end_records(diagram: Any) -> list[dict[str, Any]]:
+    """Both ends of every branch, for programs."""
+    return [
+        {"branch": number, "kind": branch.kind, "present": branch.present, "value": stop.parameters[diagram.parameter]}
+        | {"reason": stop.reason, "given_up": stop.given_up, "stable": stop.stable}
+        for number, branch in enumerate(branches(diagram), 1)
+        for stop in branch.stops
+    ]
+
+
+def _located(value: float, diagram: Any) -> bool:
+    exact = [*diagram.bounds, *(point.value for point in special_points(diagram))]
+    return bool(np.isclose(value, exact, rtol=SAME_VALUE, atol=0).any())
+
+
+def _place(value: float, diagram: Any) -> str:
+    """With the digits that it has on every processor: fewest where the method gave up."""
+    if _located(value, diagram):
+        return digits_of(value, 5)
+    return f"about {digits_of(value, 2 if _given_up(value, diagram) else 3)}"
+
+
+def _given_up(value: float, diagram: Any) -> bool:
+    stops = [stop for branch in branches(diagram) for stop in branch.stops if stop.given_up]
+    places = [stop.parameters[diagram.parameter] for stop in stops]
+    return bool(np.isclose(value, places, rtol=SAME_VALUE, atol=0).any()) and not _located(value, diagram)
+
+
+def stretches(diagram: Any) -> list[Stretch]:
+    return sorted(stretch for stretch in _stretches(diagram) if not _is_narrow(stretch, diagram))
+
+
+def has_narrow_stretches(diagram: Any) -> bool:
+    return any(_is_narrow(stretch, diagram) for stretch in _stretches(diagram))
+
+
+def _is_narrow(stretch: Stretch, diagram: Any) -> bool:
+    """Beside the range, and beside ten times its own place, which counts in a range of several decades."""
+    room = min(diagram.bounds[1] - diagram.bounds[0], 10 * abs(stretch.high))
+    return stretch.kind == "cycle" and stretch.high - stretch.low <= NARROW * room
+
+
+def _stretches(diagram: Any) -> Iterator[Stretch]:
+    name, special = diagram.parameter, [point.value for point in special_points(diagram)]
+    for branch in branches(diagram):
         cycle = branch.kind == "cycle"
-        stable = branch[spare("stable", {name, *([] if cycle else cycles.model.states)})]
+        stable = branch[spare("stable", {name, *([] if cycle else diagram.model.states)})]
         for run in runs_of(True, branch[name], stable, special):
-            start, end = branch[name][run].min(), branch[name][run].max()
-            if end - start > (NARROW * min(high - low, 10 * abs(end)) if cycle else 1e-9 * abs(end)):
+            start, end = (float(f"{value:.9g}") for value in (branch[name][run].min(), branch[name][run].max()))
+            if end - start > SAME_VALUE * abs(end):
                 loops = int(np.median(branch[spare("loops", {name})][run])) if cycle else 0
-                what = f"period-{loops} cycle" if loops > 1 else branch.kind
-                yield float(f"{start:.9g}"), float(f"{end:.9g}"), what, branch.present
+                yield Stretch(start, end, branch.kind, loops, branch.present, diagram.model.states)
 
 
-def _table(head: list[str], rows: list[list[str]], right: int) -> Page:
-    """Cells of prose, in as many columns as have a heading. The first ``right`` are numbers."""
-    rows = [row[: len(head)] for row in rows]
-    markup = grid_html([*map(prose, head)], ([*map(prose, row)] for row in rows), [True] * right)
-    return html_page("\n".join(" | ".join(row) for row in (head, *rows)), markup)
-
-
-def stable_table(cycles: Any) -> Page:
+def stable_table(diagram: Any) -> Page:
     """Each stretch of the parameter on which an equilibrium or a cycle is stable."""
-    exact = [*cycles.bounds, *(point.value for point in special_points(cycles))]
 
-    def end(value: float) -> str:
-        located = np.isclose(value, exact, rtol=1e-7, atol=0).any()
-        return digits_of(value, 5) if located else f"about {digits_of(value, 2)}"
+    def end(value: float, beyond: str) -> str:
+        return _place(value, diagram) + f" or {beyond}" * _given_up(value, diagram)
 
-    symbol, shown = latex_name(cycles.parameter), 3 + cycles.model.nonnegative
-    stretches = sorted(_stretches(cycles))
-    rows = [[end(a), end(b), what, in_symbols(who) or "none"] for a, b, what, who in stretches]
-    if not rows:
+    found = stretches(diagram)
+    if not found:
         return paragraph("No stable equilibrium or cycle was found. Neutral ones, as on a line of them, do not count.")
-    page = _table([f"${symbol}$ from", "to", "what is stable", "present"][:shown], rows, 2)
-    if not any(one[1] - other[0] > 1e-4 * abs(one[1]) for one, other in itertools.pairwise(stretches)):
+    rows = [
+        [
+            end(stretch.low, "less"),
+            end(stretch.high, "more"),
+            f"period-{stretch.loops} cycle" if stretch.loops > 1 else stretch.kind,
+            in_symbols(stretch.present) or "none",
+        ]
+        for stretch in found
+    ]
+    head = [f"${latex_name(diagram.parameter)}$ from", "to", "what is stable", "present"]
+    page = prose_table(head[: 3 + diagram.model.nonnegative], rows, 2)
+    if not any(one.high - other.low > MEETS * abs(one.high) for one, other in itertools.pairwise(found)):
         return page
     note = paragraph("Where two stretches overlap, the start decides between them.")
     return html_page(f"{page.text}\n{note.text}", page.forms["text/html"] + note.forms["text/html"])
 
 
-def _meaning(point: Any, cycles: Any) -> str:
-    if point.kind.endswith("branch_point") and cycles.model.nonnegative:
-        for branch in (cycles if point.period else cycles.equilibria).branches:
-            ends = branch[cycles.parameter][[0, -1]]
-            if set(branch.present) > set(point.present) and np.isclose(ends, point.value, rtol=1e-4, atol=0).any():
+def ends_table(diagram: Any) -> Page:
+    """Where and why each branch ends, behind a click."""
+    rows = []
+    for branch in branches(diagram):
+        ends = [
+            f"{_place(stop.parameters[diagram.parameter], diagram)}: {'given up, as ' * stop.given_up}{stop.reason}"
+            for stop in sorted(branch.stops, key=lambda stop: stop.parameters[diagram.parameter])
+        ]
+        rows.append([branch.kind, *ends, in_symbols(branch.present) or "none"])
+    head = ["branch", f"one end, at ${latex_name(diagram.parameter)}$ =", "the other", "present"]
+    page = prose_table(head[: 3 + diagram.model.nonnegative], sorted(rows, key=lambda row: row[0] == "cycle"), 0)
+    summary = "Where each branch ends"
+    return html_page(summary, folded(summary, page.forms["text/html"]))
+
+
+def _direction(point: Any) -> str:
+    return f"; {direction}" if (direction := getattr(point, "direction", None)) else ""
+
+
+def _meaning(point: Any, diagram: Any) -> str:
+    if point.kind.endswith("branch_point") and diagram.model.nonnegative:
+        for branch in _layers(diagram)[-1 if point.period else 0].branches:
+            ends = branch[diagram.parameter][[0, -1]]
+            if set(branch.present) > set(point.present) and np.isclose(ends, point.value, rtol=MEETS, atol=0).any():
                 invaders = in_symbols(name for name in branch.present if name not in point.present)
-                return f"the threshold for {invaders} to invade {'a cycle' if point.period else 'an equilibrium'}"
+                resident = "a cycle" if point.period else "an equilibrium"
+                return f"the threshold for {invaders} to invade {resident}{_direction(point)}"
     if point.kind == "hopf":
         known = point.l1 is not None and abs(point.l1) > 0
         kind = ("supercritical: " if point.l1 < 0 else "subcritical: ") if known else ""
@@ -83,7 +180,7 @@ def _meaning(point: Any, cycles: Any) -> str:
     period = f"period {digits_of(point.period or 0, 4)}"
     return {
         "fold": "two equilibria meet and vanish",
-        "branch_point": "two branches of equilibria cross",
+        "branch_point": f"two branches of equilibria cross{_direction(point)}",
         "period_doubling": f"a cycle of {period} doubles",
         "cycle_fold": f"two cycles of {period} meet and vanish",
         "cycle_branch_point": f"two branches of cycles cross, at {period}",
@@ -91,16 +188,16 @@ def _meaning(point: Any, cycles: Any) -> str:
     }[point.kind]
 
 
-def points_table(cycles: Any) -> Page:
+def points_table(diagram: Any) -> Page:
     """Each special point, with its label in the diagram and what happens there."""
-    shown = 3 + cycles.model.nonnegative
+    shown = 3 + diagram.model.nonnegative
     rows = [
-        [digits_of(p.value), "{1} ({0})".format(*POINTS[p.kind]), _meaning(p, cycles), in_symbols(p.present) or "none"]
-        for p in special_points(cycles)
+        [digits_of(p.value), "{1} ({0})".format(*POINTS[p.kind]), _meaning(p, diagram), in_symbols(p.present) or "none"]
+        for p in special_points(diagram)
     ]
     if not rows:
         return paragraph("No bifurcation was found in this range.")
-    page = _table([f"${latex_name(cycles.parameter)}$", "point", "what happens", "present"][:shown], rows, 1)
+    page = prose_table([f"${latex_name(diagram.parameter)}$", "point", "what happens", "present"][:shown], rows, 1)
     if len(rows) <= MAX_OPEN:
         return page
     return html_page(page.text, folded(f"All {len(rows)} bifurcation points that were found", page.forms["text/html"]))

@@ -11,7 +11,9 @@ from bs4 import BeautifulSoup
 from scipy.optimize import brentq
 
 import ecoepi_helpers as eh
+import pdflatex
 from ecoepi_helpers.cli import shipped
+from ecoepi_helpers.cli.execute import Run, read_notebook
 
 SEIR = 0.001 * 1000 * 0.5 / (0.52 * 0.22)
 HOST = math.sqrt(0.3**2 * 0.2 * 0.5 * 4000 / (1000 * 0.1 * 0.1))
@@ -66,5 +68,22 @@ def test_a_report_finds_the_known_values_and_speaks_only_of_its_model(ecoepi, tm
     assert page.h1.get_text() == eh.load_model(eh.model_file(name)).name
     assert scenario["sentence"] in page.find(id="scenario").get_text()
     assert not page.select("code.latex")
+    shown = " ".join(page.find(id="scenario").get_text().split())
+    assert [note for note in scenario["notes"] if " ".join(note["note"].split()) not in shown] == []
     assert json.loads(files["ledger.json"])["rows"] == []
     assert not [file for file, text in files.items() if "invented draft" in text or "Your equations" in text]
+    if pdflatex.INSTALLED:
+        assert pdflatex.faults(Run(read_notebook(tmp_path / "report.ipynb"))._record("latex"), tmp_path) == []
+
+
+@pytest.mark.seconds(8)
+def test_a_report_on_an_outbreak_in_r_takes_its_infected_classes_from_the_command(ecoepi, tmp_path):
+    (tmp_path / "sir.R").write_text(
+        "sir <- function(t, y, p) with(as.list(c(y, p)), list(c(-b*x*z/1000, b*x*z/1000 - g*z)))\n"
+        "p <- c(b = 0.3, g = 0.1)\ny <- c(x = 999, z = 1)\n"
+    )
+    result = ecoepi("report", tmp_path / "sir.R", "--infected", "z", "--out", tmp_path / "out")
+    assert "z peaks at 300.8" in result.output
+    scenario = json.loads((tmp_path / "out" / "scenario.json").read_bytes())
+    assert scenario["infected"] == {"classes": ["z"], "inferred": False}
+    assert scenario["outbreak"]["final_size"] == pytest.approx(940.55, abs=0.005)

@@ -209,6 +209,7 @@ def test_a_model_file_goes_to_the_notebook_for_ones_own_model(ecoepi, model):
         (["--vary", "k", "1", "2"], "Did you mean 'K'"),
         (["--vary", "K", "2", "1"], "is empty"),
         (["--vary", "K", "1", "many"], "must be a number"),
+        (["--infected", "x,J"], "Unknown state 'J'"),
         (["-p", "y_0", "1"], "Unknown parameter 'y_0'"),
         (["-p", "x_0", "-1"], "start of x is negative"),
     ],

@@ -19,11 +19,10 @@ def test_the_example_has_the_thresholds_that_algebra_gives(run_notebook):
     scenario = run_notebook("own").scenario
     assert scenario["reproduction_number"] == pytest.approx(3)
     assert scenario["attractor"]["means"] == pytest.approx({"S": 2, "I": 2 / 3, "P": 5 / 6})
-    assert [point["kind"] for point in scenario["bifurcations"]] == ["branch_point", "branch_point", "hopf"]
-    disease, predator, K = (point["value"] for point in scenario["bifurcations"])
-    assert (disease, predator) == pytest.approx((1, 1.5))
-    g = K / 3 - 0.5  # beta*S - mu at coexistence; Routh-Hurwitz gives A1*A2 = A3
-    assert (2 / 3 - 0.4 * g) * (K / 9 + (0.12 - 0.8 / 3) * g) == pytest.approx(0.08 * g)
+    # The disease needs K*beta > mu. The predator needs I = (1 - 1/(6*beta))/beta above 2/3.
+    thresholds = [1 / 6, (3 - 5**0.5) / 4, (3 + 5**0.5) / 4]
+    assert [point["value"] for point in scenario["bifurcations"]] == pytest.approx(thresholds)
+    assert [theorem["holds"] for theorem in scenario["theorems"][:2]] == [True, True]
 
 
 def test_the_drafts_slip_is_found(run_notebook):

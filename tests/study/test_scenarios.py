@@ -1,4 +1,5 @@
 import json
+import math
 
 import pytest
 
@@ -38,5 +39,25 @@ def test_a_blow_up_without_equilibria():
 
 def test_a_seasonal_model():
     found = results(eh.Model({"x": "1 + a*sin(t) - x"}, {"a": 0.5}, {"x": 1}), {"mild": "a < 1"})
-    assert "depends on time" in found["sentence"]
-    assert found["attractor"]["kind"] == "undecided"
+    assert (found["attractor"]["kind"], found["attractor"]["period"]) == ("cycle", pytest.approx(2 * math.pi))
+    assert found["conditions"][0]["holds"] is True
+    assert "depends on time" in found["notes"][0]["note"]
+
+
+def test_a_drift_that_never_repeats_is_drawn_and_not_classified():
+    found = eh.scenario(eh.Model({"x": "a*t - x"}, {"a": 1}, {"x": 1}), t_end=30)
+    assert found.attractor is None
+    assert "neither ends nor repeats" in repr(found)
+    assert found.run["x"].iloc[-1] == pytest.approx(29)
+
+
+def test_an_emptied_stock_is_drawn_until_it_is_gone():
+    found = eh.scenario(eh.Model({"x": "x*(1 - x/100) - 30"}, {}, {"x": 50}), t_end=20)
+    assert found.sentence.startswith("x is emptied at t = 5.144")
+    assert found.run.index[-1] == pytest.approx(5.144, abs=1e-3)
+
+
+def test_steady_growth_is_no_blow_up():
+    found = eh.scenario(eh.Model({"x": "1 - x*y", "y": "x*y"}, {}, {"x": 1, "y": 1}))
+    assert found.sentence == "No attractor: y grows without bound."
+    assert found.run.index[-1] < 1000

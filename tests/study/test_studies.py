@@ -1,10 +1,13 @@
+import json
+import math
+
 import pytest
 import sympy as sp
 from bs4 import BeautifulSoup
 
 import ecoepi_helpers as eh
 import systems
-from ecoepi_helpers.study import forms
+from ecoepi_helpers.study import forms, proofs
 
 
 def test_a_study_finds_the_known_thresholds():
@@ -28,9 +31,17 @@ def rows(page):
     return [[cell.get_text() for cell in row.find_all("td")] for row in table.find_all("tr") if row.td]
 
 
+def stable_table(study):
+    return next(part for part in study.summary().parts if "what is stable" in part.text)
+
+
+def results(study):
+    return json.loads(json.dumps(study.summary().parts[0].metadata, allow_nan=False))["ecoepi"]["scenario"]
+
+
 def test_the_summary_says_what_is_stable_where():
     study = eh.study(systems.rosenzweig_macarthur(), ("K", 0.2, 4))
-    assert rows(study.summary().parts[-1]) == [
+    assert rows(stable_table(study)) == [
         ["0.2", "0.66667", "equilibrium", "$x$"],
         ["0.66667", "2.3333", "equilibrium", "$x$ and $y$"],
         ["2.3333", "4", "cycle", "$x$ and $y$"],
@@ -42,7 +53,7 @@ def test_the_summary_says_what_is_stable_where():
 
 def test_two_stable_states_are_told_as_an_overlap():
     study = eh.study(eh.Model({"x": "a + 3*x - x^3"}, {"a": 1}, {"x": 1}, False), ("a", -3, 3))
-    assert rows(study.summary().parts[-1]) == [["−3", "2", "equilibrium"], ["−2", "3", "equilibrium"]]
+    assert rows(stable_table(study)) == [["−3", "2", "equilibrium"], ["−2", "3", "equilibrium"]]
     assert "overlap" in repr(study.summary())
     assert "either sign" in repr(study.equations())
 
@@ -74,16 +85,17 @@ def test_a_remote_unstable_equilibrium_does_not_flatten_the_diagram():
 
 
 def test_blanks_in_the_range_take_the_defaults():
-    assert eh.study(systems.rosenzweig_macarthur(), ("", None, None)).vary == ("r", (0.25, 4))
+    assert eh.study(systems.rosenzweig_macarthur(), ("", None, None)).vary == ("K", (0.5, 8))
     assert eh.study(systems.rosenzweig_macarthur(), ("K", 1, None)).vary == ("K", (1, 8))
 
 
 def test_a_seasonal_study_says_what_does_not_apply_and_goes_on():
-    study = eh.study(eh.Model({"x": "1 + a*sin(t) - x"}, {"a": 0.5}, {"x": 1}))
+    study = eh.study(eh.Model({"x": "1 + a*sin(t) - x"}, {"a": 0.5}, {"x": 1}), ("a", 0.1, 0.9))
     notes = dict(study.to_frame().to_numpy())
     assert "autonomous" in notes["Equilibria in symbols"]
+    assert "depends on time" in notes["Theorems"]
     assert notes["Bifurcations"] == notes["LaTeX"] == notes["What happens"] == ""
-    assert "Orbit diagram" in repr(study.bifurcations())
+    assert {regime["kind"] for regime in results(study)["regimes"]} == {"cycle"}
 
 
 @pytest.mark.parametrize(("vary", "message"), [("k", "Did you mean 'K'"), (("K", 2, 1), "empty"), ({"K": 3}, "pair")])
@@ -96,3 +108,105 @@ def test_of_many_equilibria_only_the_stable_one_is_shown_in_full(monkeypatch):
     monkeypatch.setattr(forms, "MAX_OPEN", 2)
     (page,) = eh.study(systems.rosenzweig_macarthur()).equilibria().parts
     assert ["<details>" in block for block in page.forms["text/html"].split("<b>")[1:]] == [True, True, False]
+
+
+def test_a_parameter_with_no_effect_is_not_varied():
+    model = eh.Model(
+        {"x": "r*x*(1 - x)", "catch": "price*x"}, {"unused": 1, "price": 3, "r": 2}, {"x": 0.1, "catch": 0}
+    )
+    assert eh.study(model).vary == ("r", (0.5, 8))
+
+
+SEIR = """
+S' = mu - beta*S*I - mu*S;  E' = beta*S*I - (sigma + mu)*E;  I' = sigma*E - (gamma + mu)*I;  C' = sigma*E
+mu = 0.1, sigma = 0.4, gamma = 0.3, beta = 10, S(0) = 0.9, E(0) = 0, I(0) = 0.1, C(0) = 0
+"""
+
+
+def test_infected_classes_are_inferred_and_transmission_is_varied_past_its_threshold():
+    study = eh.study(eh.Model.from_text(SEIR))
+    found = results(study)
+    assert found["infected"] == {"classes": ["E", "I"], "inferred": True}
+    assert found["reproduction_number"] == pytest.approx(20)
+    assert found["elasticities"] == pytest.approx({"beta": 1, "sigma": 0.2, "gamma": -0.75, "mu": -0.45})
+    assert [(p["parameter"], p["value"]) for p in found["bifurcations"]] == [("beta", pytest.approx(0.5))]
+    assert "elasticities of R0: beta +1, gamma −0.75, mu −0.45, sigma +0.2" in repr(study.reproduction_number())
+    assert "inferred from the equations: E and I" in repr(study.summary())
+    assert "Running estimates" not in repr(study.attractor())
+
+
+def test_the_reader_overrides_the_inference():
+    model = eh.Model.from_text(SEIR)
+    assert "no infected class" in eh.study(model, infected="none").reproduction_number().note
+    assert "inferred" not in repr(eh.study(model, infected="E, I").equations())
+    with pytest.raises(eh.ModelError, match="Unknown state 'J'"):
+        eh.study(model, infected="E, J")
+
+
+RATIO_DEPENDENT = "x' = x*(1 - x) - c*x*y/(x + y); y' = y*(0.5*x/(x + y) - 0.25); c = 1, x(0) = 0.5, y(0) = 0.3"
+
+
+def test_the_summary_tells_what_lies_beyond_the_last_branch():
+    study = eh.study(eh.Model.from_text(RATIO_DEPENDENT), ("c", 0.5, 2.5))
+    assert "about 1.52 | 2.5 | everything dies out" in repr(study.summary())
+    found = results(study)
+    assert (found["regimes"][-1]["low"], found["regimes"][-1]["survivors"]) == (pytest.approx(1.52, abs=0.005), [])
+    assert any("period grows" in end["reason"] and end["stable"] for end in found["branch_ends"])
+    assert any("period grows" in note["note"] for note in found["notes"])
+
+
+def test_where_the_method_gives_up_is_no_threshold():
+    model = eh.Model.from_text("x' = x*(1 - x/K) - x*y/(1 + x); y' = x*y/(1 + x)/2 - y/5; K = 3, x(0) = 1, y(0) = 1")
+    study = eh.study(model, ("K", 1, 400))
+    assert rows(stable_table(study))[-1][1].endswith(" or more")
+    assert "not followed past" in repr(study.summary())
+
+
+def test_r0_below_one_is_not_said_to_fade_where_the_healthy_populations_cycle():
+    model = eh.Model.from_text(
+        "S' = S*(1 - S - I) - S*P/(h + S + I) - beta*S*I;  I' = beta*S*I - I*P/(h + S + I) - 0.5*I\n"
+        "P' = (S + I)*P/(h + S + I) - 0.3*P;  h = 0.3, beta = 8, S(0) = 0.5, I(0) = 0.01, P(0) = 0.2"
+    )
+    told = repr(eh.study(model).reproduction_number())
+    assert "fades" not in told
+    assert "R_0" in told
+
+
+def test_a_warning_reaches_the_summary_and_its_numbers():
+    model = eh.Model.from_text("x' = r*x*(1 - x/K); r = 1, K = 10, x(0) = K/2")
+    study = eh.study(model, "r", values={"K": 20})
+    assert (study.model.parameters["K"], study.model.initial["x"]) == (20, 5)
+    assert "worked out once" in repr(study.summary())
+    assert any("worked out once" in note["note"] for note in results(study)["notes"])
+
+
+def test_theorems_are_told_and_a_search_that_is_cut_short_says_so(monkeypatch):
+    found = results(eh.study(systems.rosenzweig_macarthur()))
+    assert [theorem["holds"] for theorem in found["theorems"]] == [True, True, True]
+
+    def endless(model):
+        while True:
+            math.factorial(100)
+
+    monkeypatch.setitem(proofs.CLAIMS, "persistence", endless)
+    monkeypatch.setattr(proofs, "SECONDS", 0)
+    monkeypatch.setattr(proofs, "RESERVED", 0.2)
+    step = eh.study(systems.rosenzweig_macarthur()).theorems()
+    assert any(note.startswith("Persistence is open. The study's time") for note in step.caveats)
+
+
+def test_a_delay_is_varied_and_its_critical_value_is_seen():
+    study = eh.study(eh.Model.from_text("x' = r*x*(1 - x(t - tau)); r = 1, tau = 0.6, x(0) = 0.5"))
+    regimes = [regime for regime in results(study)["regimes"] if regime["kind"] != "undecided"]
+    assert [(regime["parameter"], regime["kind"]) for regime in regimes] == [("tau", "equilibrium"), ("tau", "cycle")]
+    assert regimes[0]["high"] < math.pi / 2 < regimes[1]["low"]
+    assert "delays" in study.theorems().note
+
+
+def test_a_pulsed_harvest_has_its_threshold_and_its_event_shown():
+    model = eh.Model.from_text("x' = x*(1 - x)\nevery 1: x = (1 - E)*x\nE = 0.4, x(0) = 0.5")
+    study = eh.study(model, ("E", 0.1, 0.9))
+    regimes = [regime for regime in results(study)["regimes"] if regime["kind"] != "undecided"]
+    assert [regime["survivors"] for regime in regimes] == [["x"], []]
+    assert regimes[0]["high"] < 1 - math.exp(-1) < regimes[1]["low"]
+    assert "every" in study.equations().parts[0].forms["text/latex"]
