@@ -89,3 +89,13 @@ def abdul_satar():
         | {"c1": 1, "c2": 5, "h2": 0.1, "e": 0.5, "d2": 0.15, "h3": 0.1},
         {"S": 3, "I": 4, "Y": 2},
     )
+
+
+HUTCHINSON = eh.Model("x' = r*x*(1 - x(t - tau))", {"r": 1, "tau": 1}, {"x": 0.5})
+MACKEY_GLASS = eh.Model("x' = 0.2*x(t - tau)/(1 + x(t - tau)^10) - 0.1*x", {"tau": 17}, {"x": 1.2})
+SWITCHING = eh.Model("x' = x*(1 - 0.2*x(t - tau) - y)\ny' = y*(x - 1)", {"tau": 1}, {"x": 1.1, "y": 0.8})
+GESTATION = eh.Model(
+    "x' = x*(1 - x/K - y)\ny' = b*exp(-m*tau)*x(t - tau)*y(t - tau) - d*y",
+    {"K": 10, "b": 1, "m": 0.1, "d": 0.5, "tau": 3},
+    {"x": 1, "y": 1},
+)

@@ -16,10 +16,10 @@ from .balance import faces
 from .conditions import Condition, check
 from .elimination import NoClosedForm, Solution, held_totals, solve_face
 from .equilibrium import counters_note, equilibria, without_counters
-from .linear import blocks, coefficients, hurwitz, on_face
+from .linear import hurwitz, on_face
 from .rendering import ByFace, Typeset, equation
 from .simplification import size, tidy, vanishes
-from .symbolic import UNDEFINED, Signs, Values, fresh, greater, put
+from .symbolic import UNDEFINED, Signs, Values, blocks, coefficients, fresh, greater, put
 
 MAX_FORMS = 64  # faces
 READABLE = 40  # symbols in a formula
@@ -125,8 +125,8 @@ def closed_forms(model: Model, *, seconds: float = 20) -> ClosedForms:
     (this thread's processor time for the whole call), says so, and the rest go on. Conserved totals are kept as at the
     start, and running totals are left out.
     """
-    model.require_autonomous("Finding equilibria")
-    reduced = without_counters(model)
+    model.require_autonomous("Finding equilibria", allow_delays=True)
+    reduced = without_counters(model if model.acting_lags() else model.without_delays())
     forms = _derived(reduced, number(seconds, "seconds", positive=True))
     free = {name: model.symbols[name] for name in model.states}
     items = tuple(replace(form, state=Frozen(free | form.state)) for form in forms)
@@ -162,7 +162,7 @@ def _derived(model: Model, seconds: float) -> ClosedForms:
             note = f"No closed form: {problem}. See equilibria(model)."
             solved = [
                 (
-                    Solution(rates=tuple(model.equations.values())),
+                    Solution(rates=field(model).equations),
                     (ClosedForm("", face, unsolved, note=note), Signs(model)),
                 )
             ]
@@ -171,7 +171,7 @@ def _derived(model: Model, seconds: float) -> ClosedForms:
             form = replace(form, exists=_labelled(form.exists, f"{form.label} exists"))
             try:
                 with allowance():
-                    form = _stability(model, form, solution, signs)
+                    form = form if model.lags else _stability(model, form, solution, signs)
             except TooSlow:
                 form = replace(form, note=f"{form.note} Its stability conditions passed the time limit.".strip())
             if held:
@@ -183,7 +183,9 @@ def _derived(model: Model, seconds: float) -> ClosedForms:
     note = "" if items else "There is no equilibrium for general parameter values."
     if len(listed) > MAX_FORMS:
         note = f"Only the {MAX_FORMS} smallest sets of coexisting states are treated. equilibria(model) goes further."
-    return ClosedForms(model, tuple(items), note)
+    if model.lags:
+        note += " With delays, stability is no matter of inequalities alone: see characteristic_polynomial."
+    return ClosedForms(model, tuple(items), note.strip())
 
 
 def _labelled(conditions: Sequence[Condition], stem: str) -> tuple[Condition, ...]:

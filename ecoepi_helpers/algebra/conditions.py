@@ -13,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from ..engine import Field, compile_function, field
 from ..model import Frozen, Model, ModelError, latex, takes_model
+from ..model.delays import lags_in, without_lags
 from .equilibrium import Equilibria, equilibria
 from .rendering import Listing, Table, digits, point, words
 from .symbolic import read
@@ -190,6 +191,9 @@ def _compiled(reader: _Reader, condition: Condition) -> tuple[Boolean, Callable[
     table = sp.Tuple(*outputs or [0, 0])
     for symbol, formula in reversed(condition.where):
         table = table.xreplace({read(model, symbol, place): read(model, formula, place)})
+    if (lags := lags_in(table)) and condition.at is None:
+        raise ModelError(f"In {place}: {lags[0]} has no one value. Name an equilibrium with Condition(..., at=...).")
+    table = without_lags(table)
     inputs = (*states, *(model.symbols[name] for name in model.parameters))
     for unknown in sorted(table.free_symbols - set(inputs), key=str):
         model.expression(unknown, place)  # names the nearest

@@ -47,7 +47,7 @@ def solve_face(model: Model, present: Sequence[str], held: Sequence[sp.Expr] = (
     unknowns = [model.symbols[name] for name in present]
     absent = [model.symbols[name] for name in model.states if name not in present]
     signs, found = Signs(model, unknowns if model.nonnegative else ()), []
-    for piece, rates in _pieces(sp.Tuple(*map(rational, model.equations.values()))):
+    for piece, rates in _pieces(sp.Tuple(*map(rational, model.without_delays().equations.values()))):
         piece = put(piece, dict.fromkeys(absent, sp.S.Zero))
         on_face = [without(rate, absent) for rate in (*rates, *held)]
         if piece is sp.false or piece is sp.nan or any(rate.has(*UNDEFINED) for rate in on_face):

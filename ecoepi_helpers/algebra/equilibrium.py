@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..engine import field
 from ..model import Frozen, Model, Sealed, running_totals, takes_model, totals
-from . import stability
+from . import delays, stability
 from .balance import balance, face_limit, faces
 from .continua import separate, touches
 from .rendering import ByFace, Table, digits, point
@@ -25,10 +25,12 @@ class Equilibrium(Sealed):
     Attributes:
         state: the value of each state. Absent ones are exactly zero. A running total, such as cumulative cases, has
             no equilibrium value and is NaN.
-        eigenvalues: by descending real part; empty where there is no Jacobian. Totals have none.
+        eigenvalues: by descending real part; empty where there is no Jacobian. Totals have none. With
+            delays they are the rightmost characteristic roots, and the first of them decides the kind.
         stable: whether every eigenvalue has a negative real part. False where they decide nothing.
         kind: stable or unstable node or focus, saddle, saddle-focus, non-hyperbolic, non-isolated or no Jacobian.
         note: what is unusual about the point, if anything.
+        bound: no root to the right of this is missing from ``eigenvalues``. NaN if that could not be checked.
     """
 
     state: Frozen[float]
@@ -36,6 +38,7 @@ class Equilibrium(Sealed):
     stable: bool
     kind: str
     note: str = ""
+    bound: float = -math.inf
 
     @property
     def present(self) -> tuple[str, ...]:
@@ -65,12 +68,16 @@ class Equilibria(Table, ByFace[Equilibrium]):
 
     def _rows(self) -> Iterator[list[str]]:
         noted = any(item.note for item in self)
-        few = len(self.model.states) <= MAX_SHOWN
-        yield [*self.model.states, "kind", "eigenvalues" if few else "leading eigenvalue", *["note"] * noted]
+        delayed = bool(self.model.acting_lags())
+        few = len(self.model.states) <= MAX_SHOWN and not delayed
+        roots = (
+            ["rightmost root", "all found right of"] if delayed else ["eigenvalues" if few else "leading eigenvalue"]
+        )
+        yield [*self.model.states, "kind", *roots, *["note"] * noted]
         for item in self:
             values = ", ".join(digits(v, 4) for v in item.eigenvalues[: None if few else 1])
             state = ["–" if math.isnan(value) else digits(value) for value in item.state.values()]
-            yield [*state, item.kind, values, *[item.note] * noted]
+            yield [*state, item.kind, values, *[delays.bound_in_words(item.bound)] * delayed, *[item.note] * noted]
 
 
 @takes_model
@@ -81,8 +88,8 @@ def equilibria(model: Model) -> Equilibria:
     Conserved totals are kept as at the start. Any other line or surface of equilibria is given as one point on each
     face. docs/algebra.md has the method and its limits.
     """
-    model.require_autonomous("Finding equilibria")
-    reduced = without_counters(model)
+    model.require_autonomous("Finding equilibria", allow_delays=True)
+    reduced = without_counters(model if model.acting_lags() or not model.lags else model.without_delays())
     found = _searched(reduced)
     if reduced is model:
         return found
@@ -152,21 +159,27 @@ def _described(model: Model, search: Search, supports: np.ndarray, start: np.nda
     items = []
     for index, (x, values) in enumerate(zip(roots.x, stability.spectra(search, roots), strict=True)):
         note, values = notes[index], values if smooth[index] else values[:0]
+        bound = -math.inf
+        if model.lags and smooth[index]:
+            values, bound = delays.characteristic_roots(model, x, values)
+            smooth[index] = len(values) > 0
         if continua and not note and touches(search, x, roots.x[count:]):
             note = "On a line of equilibria, where it meets this face."
         if not smooth[index]:
             kind, note = "no Jacobian", f"{note} The rates have no Jacobian here, so there are no eigenvalues."
         elif held[index] and (values == 0).sum() == len(laws) < len(values):
             values = values[values != 0]
-            kind, note = stability.kind(values), f"{note} Its stability is that at this total."
+            kind, note = delays.kind(values, bound), f"{note} Its stability is that at this total."
         elif note:
             kind = "non-isolated"
             note += " It repels." if values[0].real > 0 else " No eigenvalue is positive."
-        elif (kind := stability.kind(values)) == "non-hyperbolic":
+        elif (kind := delays.kind(values, bound)) == "non-hyperbolic":
             verdict = "another is positive, so it is unstable" if values[0].real > 0 else "they do not decide stability"
             note = f"Non-hyperbolic: an eigenvalue has zero real part; {verdict}."
+        if smooth[index] and math.isnan(bound):
+            note += f" {delays.UNCOUNTED}"
         values.flags.writeable = False
         if continuous[index]:
             state = Frozen(zip(model.states, (x + 0.0).tolist(), strict=True))
-            items.append(Equilibrium(state, values, kind.startswith("stable"), kind, note.strip()))
+            items.append(Equilibrium(state, values, kind.startswith("stable"), kind, note.strip(), bound))
     return items, ended

@@ -30,6 +30,7 @@ def lyapunov_derivative(model: Model, function: Any, at: Any = None) -> sp.Expr:
     ``function`` is text, or SymPy that may hold symbols of its own, such as weights or an equilibrium's coordinates.
     ``at`` gives values or formulas to put in afterwards, such as ``{"Z": 0}`` for a face.
     """
+    model = model.ordinary("A Lyapunov function of the present states")
     function, values = read(model, function, "the Lyapunov function"), located(at, model)
     states = [model.symbols[name] for name in model.states]
     products = [derivative(function, s) * rate for s, rate in zip(states, model.equations.values(), strict=True)]
@@ -49,6 +50,7 @@ def dulac(model: Model, multiplier: Any = None, on: Sequence[Any] | None = None)
     ``1/(x*y)`` by default, or 1 for a model with ``nonnegative=False``.
     """
     model.require_autonomous("Dulac's criterion")
+    model = model.without_delays()
     plane = [model.state(name) for name in (model.states if on is None else on)]
     if len(plane) != 2 or plane[0] == plane[1]:
         raise ModelError(f"Dulac's criterion holds in a plane. Name two of {', '.join(model.states)} with on=.")

@@ -12,12 +12,14 @@ from sympy.polys.matrices import DomainMatrix
 from ..engine import field
 from ..model import Model, ModelError, TooSlow, derivative, derivatives, number, time_limit
 from .conditions import Condition
+from .delay_equation import DelayCharacteristic, delay_characteristic
 from .equilibrium import Equilibrium
 from .rendering import Typeset, equation
 from .simplification import size, tidy
-from .symbolic import fresh, greater, located, parameter_values, put, rational
+from .symbolic import blocks, coefficients, fresh, greater, located, parameter_values, put, rational
 
 _VARIABLES = ("lambda", "mu", "xi", "zeta", "chi")
+_INSTEAD = "characteristic_polynomial gives its characteristic equation, with the delayed Jacobian as .matrix."
 
 
 def jacobian(model: Any, at: Any = None, *, states: Sequence[sp.Symbol] = ()) -> sp.ImmutableMatrix:
@@ -28,6 +30,7 @@ def jacobian(model: Any, at: Any = None, *, states: Sequence[sp.Symbol] = ()) ->
     and its equations shorten the diagonal.
     In place of a model give a square SymPy matrix, or rates and their ``states``.
     """
+    model = model.ordinary("A single Jacobian", instead=_INSTEAD) if isinstance(model, Model) else model
     if isinstance(model, Model) and isinstance(at, tuple | list):
         present = {model.state(name) for name in at}
         values = {model.symbols[name]: sp.S.Zero for name in model.states if name not in present}
@@ -108,35 +111,27 @@ def _names(count: int, taken: Any) -> list[sp.Symbol]:
     return [sp.Symbol(f"{letter}{k + 1}") for k in range(count)]
 
 
-def blocks(matrix: sp.Matrix) -> list[list[int]]:
-    """The rows of each diagonal block of the matrix's block-triangular form."""
-    return sorted(map(sorted, matrix.strongly_connected_components()))
-
-
-def coefficients(matrix: sp.Matrix) -> list[sp.Expr]:
-    """Those of the characteristic polynomial, as sums of products of whole entries."""
-    names = {e: sp.Dummy() for e in matrix if not e.is_Rational}
-    generic = DomainMatrix.from_Matrix(matrix.applyfunc(lambda e: names.get(e, e)))
-    return [generic.domain.to_sympy(a).xreplace({d: e for e, d in names.items()}) for a in generic.charpoly()]
-
-
 def characteristic_polynomial(
     model: Any, at: Any = None, *, variable: sp.Symbol | None = None, seconds: float = 10
-) -> Characteristic:
+) -> Any:
     """``det(variable*1 - J)`` for a model's Jacobian at ``at``, or for a square SymPy matrix.
 
     The variable is lambda unless that name is taken; then it is mu, xi, zeta or chi. Past ``seconds`` of processor
     time the parameters take their values, and the result says so. A polynomial is made monic and passed through.
+    The result is a ``Characteristic``, or for a model with delays a ``DelayCharacteristic``, with the critical delays.
     """
-    if isinstance(model, Characteristic):
+    if isinstance(model, Characteristic | DelayCharacteristic):
         return model
     if isinstance(model, sp.Poly) or (isinstance(model, sp.Expr) and not model.is_Matrix):
         return _monic(model, variable, at)
-    matrix = jacobian(model, at)
+    delayed = isinstance(model, Model) and model.acting_lags()
+    matrix = sp.Matrix() if delayed else jacobian(model, at)
     taken = [*matrix.free_symbols, *(model.symbols if isinstance(model, Model) else ())]
     if variable is not None and str(variable) in map(str, taken):
         raise ModelError(f"{variable} already names something else. Choose another variable, or leave it out.")
     variable = sp.Symbol(fresh(_VARIABLES, taken)) if variable is None else variable
+    if delayed:
+        return delay_characteristic(model, at, variable, number(seconds, "seconds", positive=True))
 
     def expand(matrix: sp.Matrix, note: str) -> Characteristic:
         finish = sp.N if matrix.has(sp.Float) else tidy
@@ -229,6 +224,9 @@ def routh_hurwitz(
     With a tuple of states as ``at``, ``check`` takes the conditions at each equilibrium with exactly those present.
     Method: Liénard and Chipart's form of the criterion (Gantmacher, The Theory of Matrices, chapter XV).
     """
+    if isinstance(model, DelayCharacteristic):
+        raise ModelError("The Routh-Hurwitz conditions are for polynomials, and this equation has delays.")
+    model = model.ordinary("The Routh-Hurwitz criterion", instead=_INSTEAD) if isinstance(model, Model) else model
     face = tuple(map(model.state, at)) if isinstance(model, Model) and isinstance(at, tuple | list) else None
     polynomial = characteristic_polynomial(model, at, variable=variable, seconds=seconds)
 

@@ -12,13 +12,14 @@ import pandas as pd
 import sympy as sp
 
 from ..model import Frozen, Model, ModelError, TooSlow, derivatives, number, takes_model, time_limit
+from ..model.delays import without_lags
+from .delays import threshold_caveat
 from .disease_free import DiseaseFree, disease_free, in_symbols, shifted
 from .infected import infected_classes
-from .linear import blocks, coefficients
 from .new_infections import inferred
 from .rendering import Typeset, digits, point
 from .simplification import factored, tidy
-from .symbolic import Values, exact, parameter_values, put
+from .symbolic import Values, blocks, coefficients, exact, parameter_values, put
 
 STEP = 1e-5  # relative, of the central differences for an elasticity
 DECIMALS = 7  # of an elasticity, which those differences get right
@@ -123,7 +124,7 @@ def reproduction_number(
             left out come from the disease-free equilibrium that is stable while the disease is absent.
         seconds: processor time for the closed form. Past it only the value is given.
     """
-    model.require_autonomous("The reproduction number")
+    model.require_autonomous("The reproduction number", allow_delays=True)
     if new_infections is not None and not hasattr(new_infections, "items"):
         raise ModelError('Give new_infections as a dictionary from classes to rates, such as {"I": "beta*S*I"}.')
     named = [infected] if isinstance(infected, str) or not isinstance(infected, Iterable) else [*infected]
@@ -132,7 +133,8 @@ def reproduction_number(
         names = infected_classes(model) or ()
     if not (classes := tuple(dict.fromkeys(map(model.state, names)))):
         raise ModelError(f"Name the infected classes with infected=[...]. The states are {', '.join(model.states)}.")
-    free = disease_free(model, classes, at)
+    free = disease_free(model.without_delays(), classes, at)  # R0 counts infections, whenever they happen
+    whole = model.at(free.model.parameters) if model.lags else free.model
     model, state, given, notes = free.reduced, free.state, free.given, [*free.notes]
     if guessed:
         notes.append(f"The infected classes were inferred to be {', '.join(classes)}; give infected= to choose others.")
@@ -148,13 +150,15 @@ def reproduction_number(
                 raise ModelError(
                     f"{name} has new infections but is not among the infected classes {', '.join(classes)}."
                 )
-            new[name] = model.expression(rate, f"the new infections of {name}")
+            new[name] = without_lags(model.expression(rate, f"the new infections of {name}"))
     zeros = dict.fromkeys(symbols, sp.S.Zero)
     F, V = (
         sp.ImmutableMatrix(derivatives(rates, symbols)).applyfunc(lambda entry: put(entry, zeros))
         for rates in (list(new.values()), [new[name] - model.equations[name] for name in classes])
     )
     value = _radius(_numeric(F, numbers, state), _numeric(V, numbers, state), classes, new_infections is None)
+    if whole.acting_lags() and (caveat := threshold_caveat(whole, state, classes, value)):
+        free, notes = free._replace(caveat=caveat), [*notes, caveat]
     expression = in_states = None
     taken_at = free, F, V
     try:
@@ -171,7 +175,7 @@ def reproduction_number(
     except TooSlow:
         notes.append(f"No closed form was found within {seconds:g} s.")
     formulas = expression, in_states, state, classes, Frozen(new), F, V
-    return ReproductionNumber(free.model, value, *formulas, " ".join(notes), free.caveat, guessed, taken_at)
+    return ReproductionNumber(whole, value, *formulas, " ".join(notes), free.caveat, guessed, taken_at)
 
 
 def _numeric(matrix: sp.Matrix, numbers: Values, state: Frozen[float]) -> np.ndarray:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import sympy as sp
+from sympy.polys.matrices import DomainMatrix
 
 from ..model import Model, ModelError, number, resolve
 from ..model.names import spelled
@@ -163,3 +164,15 @@ def greater(expression: sp.Expr) -> Any:
     if not gains:
         return sp.Lt(-expression, 0, evaluate=False)
     return sp.Gt(sp.Add(*gains), -sp.Add(*losses), evaluate=False)
+
+
+def blocks(matrix: sp.Matrix) -> list[list[int]]:
+    """The rows of each diagonal block of the matrix's block-triangular form."""
+    return sorted(map(sorted, matrix.strongly_connected_components()))
+
+
+def coefficients(matrix: sp.Matrix) -> list[sp.Expr]:
+    """Those of the characteristic polynomial, as sums of products of whole entries."""
+    names = {e: sp.Dummy() for e in matrix if not e.is_Rational}
+    generic = DomainMatrix.from_Matrix(matrix.applyfunc(lambda e: names.get(e, e)))
+    return [generic.domain.to_sympy(a).xreplace({d: e for e, d in names.items()}) for a in generic.charpoly()]

@@ -12,9 +12,12 @@ from ..model import Frozen, Model, ModelError, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin
+from .delay_curves import DelayedHopf, bounds_stability
+from .delays import Delayed
 from .equilibria import MAX_BRANCHES, spectrum, sweep
+from .regions import stable_regions
 from .results import Branch, Diagram, SpecialPoint, distinct, shortfalls, table
-from .steady import Steady, typical
+from .steady import typical
 from .totals import with_totals_held
 from .tracer import Traced, trace
 from .zeros import passes
@@ -44,7 +47,7 @@ class Local(NamedTuple):
     vectors: Any = None  # on a fold curve, the left and right null vectors, signed as at the node before
 
 
-class Curve(Steady):
+class Curve(Delayed):
     """Equilibria with one more condition: that a matrix made from the Jacobian is singular."""
 
     kind: str
@@ -69,6 +72,8 @@ class Curve(Steady):
 
     def columns(self, nodes: list[Node]) -> dict[str, Any]:
         """``stable`` marks a true boundary of stability: all but the critical eigenvalues have negative real parts."""
+        if self.model.lags:
+            return {"stable": [bounds_stability(self, node, [0]) for node in nodes]}
         parts = [np.concatenate([spectrum(node.local.jacobian), spectrum(node.local.across)]).real for node in nodes]
         others = [part[np.argsort(np.abs(part))][1 + (self.kind == "hopf") :] for part in parts]
         return {"stable": [bool((part < 0).all()) for part in others]}
@@ -115,7 +120,8 @@ class Fold(Curve):
         if near.local:
             w, v = w * np.sign(w * scale**2 @ near.local.vectors[0]), v * np.sign(v / scale**2 @ near.local.vectors[1])
         node.local = node.local._replace(vectors=(w, v))
-        node.tests = np.array([w @ v, w @ (node.local.second @ v @ v)])
+        turned = self.system(node.u).among(self.live).slope(0) @ v if self.model.lags else v
+        node.tests = np.array([w @ turned, w @ (node.local.second @ v @ v)])
         node.noise = 1e-10 * np.array([1, np.abs(w) @ (np.abs(node.local.second) @ np.abs(v) @ np.abs(v))])
 
     def identify(self, node: Node, test: int, before: Node, after: Node) -> SpecialPoint | None:
@@ -162,7 +168,8 @@ class Hopf(Curve):
         return super().columns(nodes) | {"frequency": np.sqrt(squares), "l1": l1}
 
 
-Seed = tuple[type[Curve], Array, Array]  # the kind of curve, which states are live, and all states with both parameters
+# The kind of curve, which states are live, all states with both parameters, and the frequency of a Hopf point.
+Seed = tuple[type[Curve], Array, Array, float | None]
 
 
 def _seeds(model: Model, axes: tuple[Axis, ...], lines: int, notes: list[str]) -> Iterator[Seed]:
@@ -173,27 +180,30 @@ def _seeds(model: Model, axes: tuple[Axis, ...], lines: int, notes: list[str]) -
         notes += remarks
         for problem, node in ((branch.problem, node) for branch in branches for node in branch.nodes):
             if point := node.point:
-                invades = np.abs(node.tests).argmin() >= problem.m
+                invades = np.nanargmin(np.abs(node.tests)) >= problem.inside
                 kind = {"fold": Fold, "hopf": Hopf}.get(point.kind, Invasion if invades else Crossing)
                 place = [*point.state.values(), *(point.parameters.get(axis.name, value) for axis in axes)]
-                yield kind, np.isin(model.states, problem.present), np.array(place)
+                yield kind, np.isin(model.states, problem.present), np.array(place), point.frequency
 
 
 def _follow(model: Model, axes: tuple[Axis, ...], seeds: list[Seed]) -> list[Traced]:
-    sizes, curves = typical(model, [place[:-2] for *_, place in seeds]), list[Traced]()
-    for kind, live, place in seeds:  # the list grows: a fold curve and a Hopf curve meet at a Bogdanov-Takens point
-        problem, u = kind(model, axes, live, sizes), place[np.append(live, [True, True])]
+    sizes, curves = typical(model, [place[:-2] for _, _, place, _ in seeds]), list[Traced]()
+    for kind, live, place, frequency in seeds:  # the list grows: fold and Hopf curves meet at Bogdanov-Takens points
+        u = place[np.append(live, [True, True])]
+        problem: Delayed = kind(model, axes, live, sizes)
+        if model.lags and frequency:
+            problem, u = DelayedHopf(model, axes, live, sizes, frequency), np.insert(u, -2, frequency)
         start = begin(problem, u, problem.first_scale(u))
-        if start and kind is Hopf:  # step aside, in case the frequency is zero here
+        if start and type(problem) is Hopf:  # step aside, in case the frequency is zero here
             beside = (begin(problem, start.u + side * start.tangent, start.scale) for side in (0.01, -0.01))
             start = max((node for node in beside if node and node.tests[0] > 0), key=lambda n: n.tests[0], default=None)
-        known = (c for c in curves if type(c.problem) is kind and c.problem.present == problem.present)
+        known = (c for c in curves if type(c.problem) is type(problem) and c.problem.present == problem.present)
         if start and len(curves) < MAX_BRANCHES and not any(passes(problem, c.nodes, start) for c in known):
             curves.append(curve := trace(problem, start))
             problem.finish(curve.nodes)
             for point, there, _ in problem.places_of(curve.nodes):
-                if point.kind == "bogdanov_takens":
-                    seeds.append((Hopf if kind is Fold else Fold, live, there))
+                if point.kind == "bogdanov_takens" and not model.lags:
+                    seeds.append((Hopf if kind is Fold else Fold, live, there, None))
     return curves
 
 
@@ -212,7 +222,7 @@ def continue_curves(model: Model, ranges: Mapping[Any, Any], *, lines: int = 3) 
     points on ``lines`` lines each way (the edges among them) and on those through the model's values. A closed curve
     that meets none is missed. docs/continuation.md has the method.
     """
-    model.require_autonomous("continue_curves")
+    model.require_autonomous("continue_curves", allow_delays=True)
     axes = tuple(Axis.of(model, *item) for item in ranges.items()) if isinstance(ranges, Mapping) else ()
     if len(axes) != 2 or axes[0].name == axes[1].name:
         raise ModelError('Give the ranges of two different parameters, as in {"a": (0, 1), "b": (2, 5)}.')
@@ -227,5 +237,7 @@ def _diagram(model: Model, axes: tuple[Axis, ...], lines: int) -> Diagram:
         traced.sort(key=lambda curve: (curve.problem.kind, curve.problem.m, list(curve.problem.live)))
         branches = tuple(map(_branch, traced))
     points = distinct(itertools.chain.from_iterable(curve.problem.places_of(curve.nodes) for curve in traced))
+    regions, doubts = stable_regions(model, axes, branches) if model.lags else ((), [])
+    notes += doubts
     remarks, bounds = tuple(dict.fromkeys(notes + shortfalls(branches))), Frozen({a.name: a.bounds for a in axes})
-    return Diagram("curves", model, bounds, branches, points, remarks, Frozen(lines=lines))
+    return Diagram("curves", model, bounds, branches, points, remarks, Frozen(lines=lines), regions=regions)

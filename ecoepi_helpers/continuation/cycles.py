@@ -269,7 +269,9 @@ def continue_cycles(
     doublings of narrow windows, to very unstable doubled cycles or to endless folds.
     docs/continuation.md has the method.
     """
-    model.require_autonomous("continue_cycles")
+    model.require_autonomous("continue_cycles", allow_delays=True)
+    instead = "continue_equilibria finds where its cycles are born, and orbit_diagram follows the stable ones."
+    model = model.ordinary("continue_cycles", [model.parameter(parameter)], instead)
     axis, doublings = Axis.of(model, parameter, bounds), count(doublings, "doublings", 0, 8)
     samples = count(samples, "samples", 2, 1000)
     return with_totals_held(model, (axis,), lambda held: _diagram(held, axis, doublings, starts, samples, thorough))

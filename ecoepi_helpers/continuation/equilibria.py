@@ -11,6 +11,7 @@ from ..model import Frozen, Model, read_only, takes_model
 from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
+from .delays import Roots
 from .results import Branch, Diagram, Points, SpecialPoint, distinct, shortfalls, table
 from .sotomayor import sotomayor
 from .steady import Steady, typical
@@ -47,10 +48,10 @@ class Equilibria(Steady):
 
     def identify(self, node: Node, test: int, before: Node, after: Node) -> SpecialPoint | None:
         value = node.local[test]
-        if abs(value.imag) > 1e-7 * np.abs(node.local[: self.m]).max(initial=0) + 1e3 * abs(value.real):
+        if abs(value.imag) > 1e-7 * np.nanmax(np.abs(node.local[: self.inside]), initial=0) + 1e3 * abs(value.real):
             # A pair across a face would make populations negative.
-            return self.special("hopf", node, frequency=float(abs(value.imag))) if test < self.m else None
-        if test < self.m:
+            return self.special("hopf", node, frequency=float(abs(value.imag))) if test < self.inside else None
+        if test < self.inside:
             # A branch also turns at the tip of a pitchfork, but there the derivative of the equations loses rank.
             here, *beside = (
                 np.linalg.svd(self.rates(n.u)[1] * node.scale / node.scale[:-1, None])[1].prod()
@@ -74,8 +75,20 @@ class Equilibria(Steady):
         if length((u - node.u) / node.scale) < 1e-4:
             node.u = u
 
-    def l1(self, node: Node) -> float:
-        return local.first_lyapunov(self.field, self.point(node.u), self.rates(node.u)[1][:, : self.m], self.live)
+    def hopf(self, node: Node, point: SpecialPoint) -> SpecialPoint:
+        """The Hopf point with its l1."""
+        jacobian = self.rates(node.u)[1][:, : self.m]
+        return replace(point, l1=local.first_lyapunov(self.field, self.point(node.u), jacobian, self.live))
+
+    def is_stable(self, node: Node) -> bool:
+        return bool((node.tests < -node.noise).all())
+
+    def eigenvalues(self, nodes: list[Node]) -> Array:
+        return np.sort([node.local for node in nodes], axis=1)[:, ::-1]
+
+
+class DelayedEquilibria(Roots, Equilibria):
+    """The same branches, with the characteristic roots of a delay model as their eigenvalues."""
 
 
 def sweep(model: Model, axis: Axis, values: list[float]) -> tuple[list[Traced], list[str]]:
@@ -95,10 +108,12 @@ def sweep(model: Model, axis: Axis, values: list[float]) -> tuple[list[Traced], 
             state = np.array(list(item.state.values()))
             live = (state != 0) | (not model.nonnegative)
             if live.tobytes() not in problems:
-                problems[live.tobytes()] = Equilibria(model, (axis,), live, sizes)
+                problems[live.tobytes()] = (DelayedEquilibria if model.lags else Equilibria)(
+                    model, (axis,), live, sizes
+                )
                 problems[live.tobytes()].smooth = item.kind != "no Jacobian"
             problem, u = problems[live.tobytes()], np.append(state[live], value)
-            if item.kind == "non-isolated" or 0 < len(item.eigenvalues) < len(state):
+            if item.kind == "non-isolated" or "of equilibria" in item.note:
                 notes[
                     "Lines or surfaces of equilibria are left out: they are not branches. "
                     "If a total is conserved, use it to eliminate one state."
@@ -139,8 +154,8 @@ def _junctions(axis: Axis, branches: list[Traced], first: int) -> list[float]:
 
 def _branch(traced: Traced) -> Branch:
     problem, nodes = traced.problem, traced.nodes
-    values = np.sort([node.local for node in nodes], axis=1)[:, ::-1]
-    stable = [not node.point and bool((node.tests < -node.noise).all()) for node in nodes]
+    values = problem.eigenvalues(nodes)
+    stable = [not node.point and problem.is_stable(node) for node in nodes]
     columns = table(problem.rows(nodes), stable=stable, point=[node.point.kind if node.point else "" for node in nodes])
     return Branch("equilibrium", problem.present, traced.ends, columns, read_only(values), varied=problem.varied_names)
 
@@ -154,7 +169,7 @@ def continue_equilibria(model: Model, parameter: Any, bounds: Any = None, *, sam
     where it spans decades) and beside each branch point. A closed branch that lies between two samples is missed.
     docs/continuation.md has the method.
     """
-    model.require_autonomous("continue_equilibria")
+    model.require_autonomous("continue_equilibria", allow_delays=True)
     axis, samples = Axis.of(model, parameter, bounds), count(samples, "samples", 2, 1000)
     diagram = with_totals_held(model, (axis,), lambda held: steady_diagram(held, axis, samples))
     return replace(diagram, points=Points(_with_type(diagram.model, point) for point in diagram.points))
@@ -174,7 +189,7 @@ def steady_diagram(model: Model, axis: Axis, samples: int) -> Diagram:
         for branch in traced:
             for node in branch.nodes:
                 if node.point and node.point.kind == "hopf":
-                    node.point = replace(node.point, l1=branch.problem.l1(node))
+                    node.point = branch.problem.hopf(node, node.point)
     traced.sort(key=lambda branch: (branch.problem.m, list(branch.problem.live)))
     points = distinct(itertools.chain.from_iterable(b.problem.places_of(b.nodes) for b in traced))
     branches = tuple(map(_branch, traced))

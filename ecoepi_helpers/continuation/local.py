@@ -11,6 +11,7 @@ from ..engine import Field, compile_function
 from ..model import derivative
 
 SINGULAR = 1e40  # a derivative this large stands for a division by an absent population
+CANCELLED = 1e-12  # of the sizes of a sum's terms
 Array = np.ndarray
 Function = Callable[[Array], Array]  # of the states and all parameters, joined
 
@@ -72,6 +73,27 @@ def critical_pair(jacobian: Array) -> tuple[float, Array, Array]:
     return float(values[k].imag), vectors[:, k], p / (p @ vectors[:, k])
 
 
+def multilinear(field: Field, point: Array) -> Callable[..., Array]:
+    """The second derivative of the rates as a function of two vectors, and the third as a function of three."""
+    tensors = {order: (indices, values(point)) for order in (2, 3) for indices, values in [_tensor(field, order)]}
+
+    def form(*vectors: Array) -> Array:
+        (rows, *columns), terms = tensors[len(vectors)]
+        result = np.zeros(len(field.states), complex)
+        for vector, column in zip(vectors, columns, strict=True):
+            terms = terms * vector[column]
+        np.add.at(result, rows, terms)
+        return result
+
+    return form
+
+
+def real_sum(terms: Array) -> float:
+    """The real part of a sum, or zero where its terms cancel to rounding."""
+    total = float(terms.sum().real)
+    return 0.0 if abs(total) < CANCELLED * np.abs(terms).sum() else total
+
+
 def first_lyapunov(field: Field, point: Array, jacobian: Array, live: Array) -> float:
     """l1 at a Hopf point within the ``live`` states, whose block of the Jacobian is given.
 
@@ -79,16 +101,10 @@ def first_lyapunov(field: Field, point: Array, jacobian: Array, live: Array) -> 
     It is 0 where its terms cancel to rounding, as at a centre, and NaN where there is a zero eigenvalue too.
     """
     frequency, q, p = critical_pair(jacobian)
-    tensors = {order: (indices, values(point)) for order in (2, 3) for indices, values in [_tensor(field, order)]}
+    whole, embedding = multilinear(field, point), np.eye(len(field.states))[live]
 
     def form(*vectors: Array) -> Array:
-        (rows, *columns), terms = tensors[len(vectors)]
-        whole, result = np.zeros((2, len(field.states)), complex)
-        for vector, column in zip(vectors, columns, strict=True):
-            whole[live] = vector
-            terms = terms * whole[column]
-        np.add.at(result, rows, terms)
-        return result[live]
+        return whole(*(vector @ embedding for vector in vectors))[live]
 
     try:
         mean = np.linalg.solve(jacobian, form(q, q.conj()))
@@ -96,8 +112,7 @@ def first_lyapunov(field: Field, point: Array, jacobian: Array, live: Array) -> 
     except np.linalg.LinAlgError:
         return np.nan
     terms = p * np.array([form(q, q, q.conj()), -2 * form(q, mean), form(q.conj(), second)])
-    total = terms.sum().real
-    return 0.0 if abs(total) < 1e-12 * np.abs(terms).sum() else float(total / (2 * frequency))
+    return real_sum(terms) / (2 * frequency)
 
 
 def crossing(residual: Array, derivative: Array, second: Array) -> tuple[Array, Array]:

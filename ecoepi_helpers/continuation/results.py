@@ -43,6 +43,9 @@ class SpecialPoint(Sealed):
         state: the equilibrium, or a point on the cycle.
         frequency, l1: of a Hopf point. ``l1`` is Kuznetsov's first Lyapunov coefficient with a unit eigenvector;
             negative is supercritical.
+        switch: of a Hopf point of a delay model, whether the equilibrium is stable on one side of it.
+        crossing: of such a point, ``destabilising`` if its roots cross to the right as the parameter rises, and
+            otherwise ``stabilising``.
         period, loops, multipliers: of a cycle. The multipliers leave out the trivial one.
         low, high: the least and greatest value of each state on a cycle.
         sotomayor: of a fold or a branch point: the type of bifurcation, and the quantities that show it.
@@ -59,6 +62,8 @@ class SpecialPoint(Sealed):
     low: Frozen[float] | None = None
     high: Frozen[float] | None = None
     sotomayor: Sotomayor | None = None
+    crossing: str | None = None
+    switch: bool | None = None
 
     @property
     def value(self) -> float:
@@ -66,19 +71,24 @@ class SpecialPoint(Sealed):
 
     @property
     def direction(self) -> str | None:
-        """Of a branch point: ``forward`` or ``backward``."""
-        return self.sotomayor.direction if self.sotomayor else None
+        """Of a branch point: ``forward`` or ``backward``. Of a delay model's Hopf point: its ``crossing``."""
+        return self.sotomayor.direction if self.sotomayor else self.crossing
 
     @property
     def present(self) -> tuple[str, ...]:
         """The states that are not zero."""
         return tuple(name for name, value in self.state.items() if value)
 
+    @property
+    def criticality(self) -> str | None:
+        """Of a Hopf point: ``supercritical`` if its cycle lies where its roots are unstable, else ``subcritical``."""
+        return None if not self.l1 or np.isnan(self.l1) else "supercritical" if self.l1 < 0 else "subcritical"
+
     def _row(self) -> dict[str, Any]:
         taken = {*self.parameters, *self.state}
-        known = [
-            name for name in ("direction", "frequency", "l1", "period", "loops") if getattr(self, name) is not None
-        ]
+        details = ["direction", "frequency", "l1", "period", "loops"]
+        details += ["criticality", "switch"] * (self.switch is not None)
+        known = [name for name in details if getattr(self, name) is not None]
         where = self.state if self.period is None else {spare("present", taken): ", ".join(self.present)}
         row = {spare("kind", taken): self.kind, **self.parameters, **where}
         return row | {spare(name, taken): getattr(self, name) for name in known}
@@ -154,7 +164,8 @@ class Branch(Sealed):
         present: the states that are not zero along it.
         ends: why it stops at its first row, and at its last. ``stops`` adds where, and whether the method gave up.
         columns: the columns of ``to_frame()``, in order along the branch. ``branch["r"]`` reads one.
-        eigenvalues: at each row of a branch of equilibria, by descending real part.
+        eigenvalues: at each row of a branch of equilibria, by descending real part. With delays they are the
+            rightmost characteristic roots within the face and those across it, filled up with NaN.
         multipliers: at each row of a branch of cycles, by descending size, without the trivial one.
         varied: the names of the parameters that vary.
     """
@@ -188,11 +199,19 @@ class Branch(Sealed):
         return f"Branch({self.kind}; present: {', '.join(self.present) or 'none'}; ends: {'; '.join(self.ends)})"
 
 
+class Region(NamedTuple):
+    """Where an equilibrium with these states ``present`` is stable: the points ``inside``, on a ``grid``."""
+
+    present: tuple[str, ...]
+    grid: tuple[np.ndarray, ...]
+    inside: np.ndarray
+
+
 def shortfalls(branches: Iterable[Branch]) -> list[str]:
     """Notes on the branches that were given up, with the place for each stable one: it hides what the model does."""
     stops = [(branch, stop) for branch in branches for stop in branch.stops if stop.given_up]
     reasons = {stop.reason for _, stop in stops if not stop.stable}
-    notes = [f"A branch stops early: {end}. See each branch's ends." for end in (STALLED, SPENT) if end in reasons]
+    notes = [f"A branch stops early: {end}. See each branch's ends." for end in sorted(reasons, reverse=True)]
     for branch, stop in stops:
         if stop.stable:
             what = f"stable {branch.kind}" if len(branch.varied) == 1 else f"{branch.kind} curve"
@@ -217,6 +236,7 @@ class Diagram:
         notes: what was left out, and why.
         settings: the keywords of the call.
         equilibria: for cycles, the diagram of the equilibria in the same range.
+        regions: for the curves of a delay model, where each equilibrium is stable.
     """
 
     kind: str
@@ -227,6 +247,7 @@ class Diagram:
     notes: tuple[str, ...]
     settings: Frozen[Any]
     equilibria: "Diagram | None" = None
+    regions: tuple[Region, ...] = ()
 
     @property
     def parameter(self) -> str:

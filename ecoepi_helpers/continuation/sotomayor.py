@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 import pandas as pd
 
+from ..algebra.delays import linearised
 from ..engine import field
 from ..model import Frozen, Model, totals
 from . import local
@@ -30,7 +31,7 @@ class Sotomayor:
         direction: of a branch point. ``forward`` if the new branch is feasible where the old one has lost its
             stability, and ``backward`` if it is so before. None at a fold, and where two inner branches cross.
         v, w: the right and left null vectors, with w·v = 1. Where absent populations invade, their part of v sums to
-            1; elsewhere v has length 1.
+            1; elsewhere v has length 1. With delays, w·(1 + Σ τ A)v = 1 for the Jacobian A at each delay τ.
         by_parameter, mixed, a, cubic: w·F_μ, w·DF_μ v, w·D²F(v, v) and, if that is zero, w·D³F(v, v, v).
         b: how fast the eigenvalue passes zero along the old branch. It is ``mixed`` unless μ moves that branch.
             None at a fold.
@@ -96,9 +97,10 @@ def sotomayor(model: Model, parameter: str, value: float, state: Frozen[float], 
             v, w = v / invaders, np.zeros(n)
             w[absent] = across
             moves[~absent] = np.linalg.lstsq(jacobian[np.ix_(~absent, ~absent)], -by_parameter[~absent])[0]
-    if w @ v == 0:
+    overlap = w @ (linearised(problem).at(point).slope(0) @ v if model.lags else v)
+    if overlap == 0:
         return None
-    w = w / (w @ v)
+    w = w / overlap
     # On the other eigenvectors the bordered matrix is the Jacobian, and it has an inverse.
     bordered = jacobian - (size or 1.0) * np.outer(v, w)
     if not invades:

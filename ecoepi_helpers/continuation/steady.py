@@ -44,6 +44,11 @@ class Steady(Problem):
         start = np.abs(list(model.initial.values()))
         self.floor = 0.0 if model.nonnegative else 1e-3 * np.where(start > 0, start, sizes)[self.live]
 
+    @property
+    def inside(self) -> int:
+        """How many of a branch's eigenvalues belong to the live states. They come first."""
+        return self.m
+
     def point(self, u: Array) -> Array:
         """All states and all parameters."""
         point = self.base.copy()

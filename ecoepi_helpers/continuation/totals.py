@@ -18,6 +18,7 @@ from .corrector import Array
 from .results import Branch, Diagram, Points, spare
 
 PULL = 0.731  # of the model's median rate: k is to be like its rates, and equal to none
+SAME_ROOT = 1e-6  # relative
 
 
 def _separate_totals(model: Model, axes: tuple[Axis, ...]) -> Array:
@@ -29,6 +30,8 @@ def _separate_totals(model: Model, axes: tuple[Axis, ...]) -> Array:
 
 def with_totals_held(model: Model, axes: tuple[Axis, ...], analysis: Callable[[Model], Diagram]) -> Diagram:
     """``analysis(model)``, without its running totals and with any conserved totals kept at their starting values."""
+    if model.lags and not model.acting_lags([axis.name for axis in axes]):
+        return replace(with_totals_held(model.without_delays(), axes, analysis), model=model)
     if (reduced := without_counters(model)) is not model:
         return _noted(with_totals_held(reduced, axes, analysis), counters_note(model, reduced))
     if not len(laws := _separate_totals(model, axes)):
@@ -61,7 +64,13 @@ def _restored(diagram: Diagram, model: Model, laws: Array, pull: float, note: st
         return bool(laws[:, np.isin(model.states, present)].any(axis=1).all())
 
     def without(values: Array, added: Array | float) -> Array:
-        order = np.argsort(np.abs(values - np.asarray(added)[..., None]), axis=-1)
+        distances = np.abs(values - np.asarray(added)[..., None])
+        if model.lags:  # the added roots may lie too far left to be listed, and then a blank goes in their place
+            values, distances = (
+                np.pad(a, ((0, 0), (0, len(laws))), constant_values=np.nan) for a in (values, distances)
+            )
+            distances = np.nan_to_num(distances, nan=SAME_ROOT * pull)
+        order = np.argsort(distances, axis=-1)
         return read_only(np.take_along_axis(values, np.sort(order[..., len(laws) :], axis=-1), axis=-1))
 
     def branch(one: Branch) -> Branch:
@@ -77,5 +86,7 @@ def _restored(diagram: Diagram, model: Model, laws: Array, pull: float, note: st
     )
     branches = tuple(branch(one) for one in diagram.branches if populated(one.present))
     steady = diagram.equilibria and _restored(diagram.equilibria, model, laws, pull, note)
-    notes = (note, *diagram.notes)
-    return replace(diagram, model=model, branches=branches, points=points, notes=notes, equilibria=steady)
+    notes, regions = (note, *diagram.notes), tuple(one for one in diagram.regions if populated(one.present))
+    return replace(
+        diagram, model=model, regions=regions, branches=branches, points=points, notes=notes, equilibria=steady
+    )

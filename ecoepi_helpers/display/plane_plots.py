@@ -1,5 +1,6 @@
 """Figures of a plane of parameters or of starts: regime maps, bifurcation curves and basins."""
 
+import itertools
 import json
 from collections.abc import Sequence
 from types import SimpleNamespace
@@ -154,15 +155,23 @@ def plot_curves(curves: Any, parameters: Sequence[str] | None = None, *, ax: Any
     if sorted(names) != sorted(curves.ranges):
         raise ModelError(f"The curves lie in the plane of {listed(curves.ranges)}, not of {listed(names)}.")
     ax = axes(ax, (6.0, 4.6))
+    shaded = () if ax.collections else curves.regions
     if not ax.collections:
         ax.set(xlim=curves.ranges[names[0]], ylim=curves.ranges[names[1]])
         ax.set(xlabel=axis_label(model, names[0]), ylabel=axis_label(model, names[1]))
+    for region, tint in zip(shaded, itertools.cycle((_REGIMES["equilibrium"], *_LOSSES))):
+        (x, y), inside = region.grid, region.inside
+        x, y, inside = (x, y, inside.T) if names == list(curves.ranges) else (y, x, inside)
+        ax.contourf(x, y, inside, levels=[0.5, 1.5], colors=[tint], alpha=0.7)
+        label = f"stable with {', '.join(region.present) or 'nothing present'}"
+        ax.plot([], [], "s", color=tint, alpha=0.7, markersize=9, label=label)
     halo, kinds = [withStroke(linewidth=2.6, foreground="white", alpha=0.7)], []
     for branch in curves.branches:
         kinds.append({"hopf": "Hopf"}.get(branch.kind, branch.kind.replace("_", "-")) + " curve")
         style = {"color": INK, "linewidth": 1.4, "linestyle": _CURVES.get(branch.kind, "--"), "path_effects": halo}
         ax.plot(*branch.to_frame()[names].to_numpy().T, label=kinds[-1], **style)
     marked = mark_points(ax, [(p.kind, p.parameters[names[0]], p.parameters[names[1]]) for p in curves.points])
+    marked += "; shaded where an equilibrium is stable" * bool(shaded)
     return finish(ax, f"In the plane of {listed(names)}: {listed(dict.fromkeys(kinds)) or 'no curve'}{marked}.")
 
 

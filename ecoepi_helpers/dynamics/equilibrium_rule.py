@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..algebra.delays import linearised
 from ..engine import Orbits
 from ..model.totals import Totals
 from .outcomes import EQUILIBRIUM
@@ -58,6 +59,17 @@ def _leading(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return eigenvalues.real.max(axis=1), NEUTRAL * np.abs(eigenvalues).max(axis=1)
 
 
+def _rightmost(orbits: Orbits, totals: Totals, y: np.ndarray, measured: np.ndarray) -> np.ndarray:
+    """The real part of the rightmost characteristic root at each point, or else the exponent that was ``measured``."""
+    linear, exponents = linearised(orbits.field), measured.copy()
+    for i, free in enumerate(free_states(orbits) & totals.kept):
+        roots, bound = linear.at(y[i], orbits["p"][i]).among(np.flatnonzero(free)).spectrum(depth=1)
+        others = np.delete(roots, np.argsort(np.abs(roots))[: int((totals.weights @ free != 0).sum())])
+        if len(others) and not np.isnan(bound):
+            exponents[i] = others[0].real * (abs(others[0].real) > STILL * np.abs(roots).max())
+    return exponents
+
+
 def _newton_step(orbits: Orbits, totals: Totals, y: np.ndarray, free: np.ndarray) -> np.ndarray:
     matrix, rates = _within(orbits, totals, y, free), orbits.field.rates(y, orbits["p"], orbits["t"]) * totals.kept
     singular = np.linalg.slogdet(matrix).sign == 0
@@ -106,5 +118,7 @@ def _stopped(rounds: Rounds, still: np.ndarray, gone: np.ndarray) -> Found:
     else:  # the tangent vector stands in for the Jacobian
         growth = orbits.growth[:, 0]
         good, exponent = growth < 1, np.where(np.abs(growth) < 1, 0, growth / rounds.duration[still])
+        if orbits.field.lags and not rounds.forced and not orbits.field.schedule.stepwise:
+            exponent = _rightmost(orbits, totals, np.where(gone, 0, y), exponent)
     good |= exact
     return still[good], np.where(gone, 0, y)[good], exponent[good]

@@ -236,19 +236,27 @@ class Model(Definition):
         """A formula in this model's symbols as LaTeX, with gains before losses and parameters before states."""
         return names.in_order(formula, [self.symbols[state] for state in self.states])
 
-    def require_autonomous(self, analysis: str) -> None:
+    def acting_lags(self, varied: Collection[str] = ()) -> tuple[Lag, ...]:
+        """The lags whose delay is not zero, or depends on one of the parameters that are to be ``varied``."""
+        moving = {self.symbols[name] for name in varied}
+        return tuple(lag for lag in self.lags if lag.delay.has(*moving) or starts.evaluate(lag.delay, self.parameters))
+
+    def ordinary(self, analysis: str, varied: Collection[str] = (), instead: str = "") -> "Model":
+        """The model without its delays if they are all zero. If not, refuse ``analysis``, and say what to do."""
+        for lag in self.acting_lags(varied):
+            remedy = f"{instead} model.without_delays() leaves them out.".strip()
+            raise ModelError(f"{analysis} needs a model without delays, and this one has {lag}. {remedy}")
+        return self.without_delays() if self.lags else self
+
+    def require_autonomous(self, analysis: str, allow_delays: bool = False) -> None:
         """Refuse ``analysis`` if the model has events or delays, or if its equations depend on time."""
         if self.events:
             raise ModelError(
                 f"{analysis} needs a model without events, and this one has {self._event_lines()[0]!r:.120}. "
                 "simulate takes it as it is."
             )
-        for lag in self.lags:
-            if starts.evaluate(lag.delay, self.parameters) != 0:
-                raise ModelError(
-                    f"{analysis} needs a model without delays, and this one has {lag}. "
-                    "model.without_delays() leaves them out."
-                )
+        if not allow_delays:
+            self.ordinary(analysis)
         if not self.autonomous:
             raise ModelError(
                 f"{analysis} needs an autonomous model, and this one depends on time t. "
