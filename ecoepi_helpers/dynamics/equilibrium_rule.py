@@ -33,11 +33,23 @@ def at_rest(rounds: Rounds) -> Iterator[Verdict]:
     found = [_stopped(rounds, np.flatnonzero(still.all(axis=1)), gone)]
     if rounds.ordinary and not orbits.field.schedule.stepwise:  # or an event might lie on the rest of the way
         found.insert(0, _captured(orbits, rounds.totals))
+    elif _has_roots(rounds) and not orbits.field.singular_at_zero:
+        # The state is the whole past, so the orbit must have been near all through a round that spans the delay.
+        quiet = (orbits["high"] - orbits["low"] <= NEAR * orbits["scale"])[:, kept].all(axis=1) & rounds.open
+        if len(near := np.flatnonzero(quiet & ~np.isin(np.arange(len(orbits)), found[0][0]))):
+            which, point, exponent = _captured(orbits.select(near), rounds.totals)
+            found.append((near[which], point, exponent))
     for which, point, exponent in found:
         time_scale = np.where(exponent < 0, -1 / exponent, np.minimum(orbits["t"][which], SLOWEST) / 30)
         fields = dict.fromkeys(("state", "mean", "low", "high"), point)
         fields |= {"alive": (point != 0) | (not rounds.populations), "lyapunov": exponent, "time_scale": time_scale}
         yield Verdict(which, EQUILIBRIUM, fields)
+
+
+def _has_roots(rounds: Rounds) -> bool:
+    """Whether characteristic roots decide the stability: there are delays, and no season, event or switch."""
+    field = rounds.orbits.field
+    return bool(field.lags and not (rounds.forced or field.events or field.schedule.inequalities))
 
 
 def _within(orbits: Orbits, totals: Totals, y: np.ndarray, free: np.ndarray) -> np.ndarray:
@@ -94,6 +106,9 @@ def _captured(orbits: Orbits, totals: Totals) -> Found:
     distance = np.abs((y - point) / size).max(axis=1)
     linear = np.abs((y - first - point) / size).max(axis=1) < LINEAR * distance + CONVERGED
     good = (np.abs(step) < CONVERGED * size)[:, totals.kept].all(axis=1) & (distance < NEAR) & linear
+    if orbits.field.lags:
+        exponent = _rightmost(orbits.select(np.flatnonzero(good)), totals, point[good], np.zeros(good.sum()))
+        return close[good][exponent < 0], point[good][exponent < 0], exponent[exponent < 0]
     exponent, zero = _leading(_within(orbits, totals, point, free))
     # Where a term such as x*y/(x + y) has no derivative at the point, the orbit's own Jacobian disagrees.
     good &= (exponent < -zero) & (_leading(_within(orbits, totals, y, free))[0] < 0)
@@ -118,7 +133,7 @@ def _stopped(rounds: Rounds, still: np.ndarray, gone: np.ndarray) -> Found:
     else:  # the tangent vector stands in for the Jacobian
         growth = orbits.growth[:, 0]
         good, exponent = growth < 1, np.where(np.abs(growth) < 1, 0, growth / rounds.duration[still])
-        if orbits.field.lags and not rounds.forced and not orbits.field.schedule.stepwise:
+        if _has_roots(rounds):
             exponent = _rightmost(orbits, totals, np.where(gone, 0, y), exponent)
     good |= exact
     return still[good], np.where(gone, 0, y)[good], exponent[good]

@@ -10,7 +10,7 @@ import sympy as sp
 
 from . import build, names, starts, timing
 from .definition import Definition
-from .delays import lags_in, without_lags
+from .delays import Lag, lags_in, without_lags
 from .events import Event, read_event
 from .expression import KEYWORDS, MAX_LENGTH, Reader, Source, Token, tokens
 from .formats import save_model

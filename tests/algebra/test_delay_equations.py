@@ -46,6 +46,8 @@ def test_the_rightmost_roots_are_the_eigenvalues_and_the_exponent():
     assert origin.eigenvalues[:2] == pytest.approx([-0.3181315 + 1.3372357j, -0.3181315 - 1.3372357j], abs=1e-7)
     assert (origin.kind, origin.stable) == ("stable focus", True)
     assert eh.classify(HUTCHINSON).lyapunov == pytest.approx(-0.3181315, abs=1e-6)
+    slow = HUTCHINSON.at(tau=1.57).starting_from(x=1.0002)
+    assert eh.classify(slow).lyapunov == pytest.approx(eh.equilibria(slow)[1].eigenvalues[0].real)
     assert eh.equilibria(HUTCHINSON.at(tau=math.pi / 2))[1].kind == "non-hyperbolic"
     assert eh.equilibria(HUTCHINSON.at(tau=1 / math.e))[1].eigenvalues[:2] == pytest.approx([-math.e] * 2, rel=1e-6)
 

@@ -82,8 +82,8 @@ def test_continuation_and_the_formulas_agree_where_the_coefficients_hold_the_del
 
 
 def test_a_conserved_total_adds_no_root():
-    text = "S' = -beta*S*I + g*I(t - tau)\nI' = beta*S*I - g*I(t - tau)\nbeta = 3\ng = 1\ntau = 0.5\nS(0) = 0.9\nI(0) = 0.1"
-    model = eh.Model(text)
+    text = "S' = -beta*S*I + g*I(t - tau)\nI' = beta*S*I - g*I(t - tau)"
+    model = eh.Model(text, {"beta": 3, "g": 1, "tau": 0.5}, {"S": 0.9, "I": 0.1})
     (branch,) = (b for b in eh.continue_equilibria(model, "beta", (2.5, 3)).branches if b.present == ("S", "I"))
     roots = branch.eigenvalues[branch["beta"].argmax()]
     assert roots[0] == pytest.approx(eh.equilibria(model).on("S", "I")[0].eigenvalues[0])
