@@ -139,3 +139,21 @@ def test_the_thread_count(monkeypatch):
     assert parallel.thread_count() == 1
     with pytest.raises(eh.ModelError, match="threads must be positive"):
         parallel.thread_count(0)
+
+
+@pytest.mark.seconds(15)
+@pytest.mark.parametrize(
+    "model",
+    [
+        systems.HUTCHINSON,
+        eh.Model("x' = r*x*(1 - x); every 1: x = x/3; r = 1; x(0) = 0.5"),
+        eh.Model("x' = r*x*(1 - y); y' = 1e7*(x - y); r = 1; x(0) = 0.5; y(0) = 2"),
+    ],
+    ids=["delayed", "pulsed", "stiff"],
+)
+def test_every_solver_gives_the_same_map_on_threads_and_on_dask(client, model):
+    grid = {"r": np.linspace(0.5, 2, 140)}
+    alone = eh.regime_map(model, grid, threads=1)
+    assert not {"failed", "undecided"} & set(alone["kind"].values.flat)
+    xarray.testing.assert_identical(eh.regime_map(model, grid, threads=2), alone)
+    xarray.testing.assert_identical(eh.regime_map(model, grid, executor=client), alone)

@@ -38,6 +38,7 @@ class PhasePlane(View):
 
     def __init__(self, model: Model, ranges: Ranges, states: Any, conditions: Any, t_end: float | None) -> None:
         model.require_autonomous("A phase plane")
+        model.ordinary("A phase plane", [name for name in ranges if name in model.parameters])
         self.clicked = self.states = model.states if states is None else chosen_states(model, states)
         if len(self.states) != 2:
             advice = f" Choose them, as in states={model.states[:2]}." * (len(model.states) > 2)

@@ -22,6 +22,7 @@ from .view import Look, Panel, View, chosen_states
 
 SAMPLES = 121  # along the slider, for a condition on the parameters alone
 TOUCHING = 1e-6  # a branch stops about this share of the range short of where a population vanishes
+SHOWN_ROOTS = 4
 PAIR = "#882255"
 STABLE, MISSING = shade(GREEN, 0.88), shade(GREY, 0.88)
 
@@ -33,7 +34,7 @@ class Threshold(View):
     size = (9.0, 2.9)
 
     def __init__(self, model: Model, ranges: Ranges, states: Any, conditions: Any, t_end: float | None) -> None:
-        model.require_autonomous("A threshold")
+        model.require_autonomous("A threshold", allow_delays=True)
         self.model, self.ranges, self.parameter = model, ranges, next(iter(ranges), "")
         if self.parameter not in model.parameters:
             raise ModelError(
@@ -88,12 +89,17 @@ def _noun(kind: str) -> str:
     return (points | {"no Jacobian": "point with no Jacobian"}).get(kind, kind)
 
 
+def _leading(model: Model, eigenvalues: np.ndarray) -> np.ndarray:
+    """All eigenvalues, or of a delay model's characteristic roots the rightmost few."""
+    return eigenvalues[..., : SHOWN_ROOTS if model.lags else None]
+
+
 def _table(model: Model, here: Sequence[Any]) -> str:
     rows = [
         [
             markup.kind(item),
             *(digits_of(value, 4) for value in item.state.values()),
-            ", ".join(digits_of(z, 3).replace(" + ", " ± ") for z in item.eigenvalues if z.imag >= 0),
+            ", ".join(digits_of(z, 3).replace(" + ", " ± ") for z in _leading(model, item.eigenvalues) if z.imag >= 0),
         ]
         for item in here[: markup.MAX_ROWS]
     ]
@@ -238,7 +244,8 @@ class _Along:
         lines: dict[str, list[np.ndarray]] = {"real eigenvalue": [], "complex pair": []}
         ax.axhline(0, color=GREY, linewidth=0.8)
         for branch in self.branches:
-            for values in _followed(branch[name], branch.eigenvalues).T:
+            model, roots = self.diagram.model, branch.eigenvalues
+            for values in (_leading(model, roots) if model.lags else _followed(branch[name], roots)).T:
                 turning = values.imag != 0
                 real = ~turning | np.r_[~turning[1:], False] | np.r_[False, ~turning[:-1]]  # up to the first pair
                 for label, chosen in zip(lines, (real, turning), strict=True):
