@@ -17,10 +17,12 @@ from . import local
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
 from .equilibria import steady_diagram
+from .forced_seeds import seeds
 from .outline import describe, places
 from .results import Diagram, SpecialPoint, distinct, shortfalls
 from .shooting import MERGES, Floquet, Shooting, by_size, product
 from .steady import typical
+from .stroboscopic import Section
 from .totals import with_totals_held
 from .tracer import Traced, trace
 from .zeros import passes
@@ -62,11 +64,6 @@ class Start:
         return length((node.u[-2:] - self.u[-2:]) / node.scale[-2:]) + 0.1 * length(a - b)
 
 
-def _around(model: Model, state: Array, parameters: Array, period: float, count: int) -> Array:
-    """The states at equally spaced times along one period."""
-    return Orbits(model, state, parameters).run(period, times=np.arange(count) * period / count)[0][0]
-
-
 def _from_hopf(model: Model, axis: Axis, sizes: Array, point: SpecialPoint) -> Start:
     state = np.array(list(point.state.values()))
     problem = Shooting(model, axis, (state != 0) | (not model.nonnegative), sizes, 1)
@@ -102,9 +99,8 @@ def _from_orbit(model: Model, axis: Axis, sizes: Array, outcome: np.void) -> Sta
             return None
         best = misses[loops].argmin()
         state, period = maxima[best, :n], maxima[best + loops, n] - maxima[best, n]
-    problem = Shooting(model, axis, live, sizes, loops)
-    states = _around(model, state, parameters, period, problem.count)
-    return Start(problem, problem.pack(states, period, parameters[axis.index]))
+    problem, value = Shooting(model, axis, live, sizes, loops), parameters[axis.index]
+    return Start(problem, problem.pack(problem.around(state, period, value), period, value))
 
 
 def _mode(maps: Array, multiplier: float) -> Array:
@@ -133,20 +129,16 @@ def _matters(branch: Traced, doubling: Node) -> bool:
 def _offspring(branch: Traced, doublings: int) -> Iterator[Start]:
     """The branches that meet this one."""
     old = branch.problem
-
-    def related(live: Array = old.mask, loops: int = old.loops) -> Shooting:
-        return Shooting(old.model, old.axes[0], live, old.sizes, loops)
-
     for node in (node for node in branch.nodes if node.point):
         floquet, states, period, value = node.local, old.states(node.u), np.exp(node.u[-2]), node.u[-1]
         if node.point and node.point.kind == "period_doubling":
             wanted = bool(old.loops % 2**doublings) and (old.thorough or _matters(branch, node))
-            new, mode = related(loops=2 * old.loops), _mode(floquet.maps, -1)
+            new, mode = old.related(old.mask, 2 * old.loops), _mode(floquet.maps, -1)
             new.patience = np.inf if old.thorough else PATIENCE
             every = 2 * old.count // new.count
             u = new.pack(np.vstack([states, states])[::every], 2 * period, value)
             heading = np.append(np.vstack([mode, -mode])[::every], [0, 0])
-            yield Start(new, u, _across(new, u, heading), "a period doubling", old.multipliers(node) ** 2, wanted)
+            yield Start(new, u, new.across(u, heading), "a period doubling", old.multipliers(node) ** 2, wanted)
         elif node.point and node.point.kind == "cycle_branch_point":
             if np.abs(floquet.across - 1).min(initial=1) < 1e-4:
                 mode = _mode(floquet.entry, 1)
@@ -154,32 +146,24 @@ def _offspring(branch: Traced, doublings: int) -> Iterator[Start]:
                 if mode.min() > -1e-9:
                     states[:, old.absent] = np.where(mode > 1e-9 * mode.max(axis=1, keepdims=True), mode, 0)
                     states[:, old.absent] *= 1e-4 / (mode / old.sizes[old.absent]).max()
-                    new = related(states.all(axis=0))
+                    new = old.related(states.all(axis=0), old.loops)
                     yield Start(
                         new,
                         new.pack(states, period, value),
                         np.append(np.tile(~old.mask[new.live], new.count), [0, 0]) * 1.0,
                     )
             else:
-                yield Start(related(), node.u, _second_branch(old, node))
+                yield Start(old.related(old.mask, old.loops), node.u, _second_branch(old, node))
     for end, reason in zip((branch.nodes[0], branch.nodes[-1]), branch.ends, strict=True):
         states, period, value = old.states(end.u), np.exp(end.u[-2]), end.u[-1]
-        if reason == MERGES and np.ptp(old.mesh(end.u) / old.unit, axis=0).max() > 10 * length(old.gap(end.u)):
-            new = related(loops=max(1, old.loops // 2))
-            states = _around(old.model, states[0], old.parameters(value), period / 2, new.count)
-            yield Start(new, new.pack(states, period / 2, value))
+        if reason == MERGES and old.is_doubled(end.u):
+            new = old.related(old.mask, max(1, old.loops // 2))
+            yield Start(new, new.pack(new.around(states[0], period / 2, value), period / 2, value))
         elif reason.endswith("zero"):
             live = old.mask.copy()
-            live[old.live] = old.mesh(end.u).max(axis=0) > np.log(1e-4 * old.sizes[old.live])
-            if live.sum() > 1:
-                yield Start(new := related(live), new.pack(states, period, value))
-
-
-def _across(problem: Shooting, u: Array, heading: Array) -> Array:
-    """``heading`` without its part along the flow, which would only shift the phase."""
-    scale = problem.scale(u)
-    phase = problem.equations(u, scale)[1][-1] * scale
-    return heading - scale * phase * (phase @ (heading / scale)) / (phase @ phase)
+            live[old.live] = end.local.shape[2] > 1e-4 * old.sizes[old.live]
+            if live.sum() >= old.fewest:
+                yield Start(new := old.related(live, old.loops), new.pack(states, period, value))
 
 
 def _second_branch(problem: Shooting, node: Node) -> Array:
@@ -224,10 +208,7 @@ def _join(branch: Traced, end: int, start: Start) -> None:
     if start.distance(branch, end) < 0.06 and start.multipliers is not None:
         problem, u, period, value = branch.problem, start.u, np.exp(start.u[-2]), start.u[-1]
         if problem.count != start.problem.count:
-            state = start.problem.states(u)[0]
-            u = problem.pack(
-                _around(problem.model, state, problem.parameters(value), period, problem.count), period, value
-            )
+            u = problem.pack(problem.around(start.problem.states(u)[0], period, value), period, value)
         node = Node(u, EMPTY, EMPTY, Floquet(by_size(start.multipliers), EMPTY, EMPTY, EMPTY, EMPTY, EMPTY))
         branch.nodes.insert(len(branch.nodes) if end else 0, node)
         branch.ends = (branch.ends[0], start.origin) if end else (start.origin, branch.ends[1])
@@ -267,36 +248,48 @@ def continue_cycles(
     simulates at r = 16.55 from S = 10, and ``[]`` leaves the Hopf points alone. Doubled cycles are followed up to
     ``2**doublings`` loops, so one more doubling than that is located. Unless ``thorough``, no time goes to the
     doublings of narrow windows, to very unstable doubled cycles or to endless folds.
+
+    Under seasons or pulses of period T, a cycle of k ``loops`` has the period kT. Every set of populations that can
+    live without the others is then simulated, a constant solution counts as a cycle, and there are no ``.equilibria``.
     docs/continuation.md has the method.
     """
-    model.require_autonomous("continue_cycles", allow_delays=True)
     instead = "continue_equilibria finds where its cycles are born, and orbit_diagram follows the stable ones."
     model = model.ordinary("continue_cycles", [model.parameter(parameter)], instead)
     axis, doublings = Axis.of(model, parameter, bounds), count(doublings, "doublings", 0, 8)
+    if model.autonomous or not Section(model, axis).forced:
+        model.require_autonomous("continue_cycles, unless seasons or pulses force the model,")
     samples = count(samples, "samples", 2, 1000)
     return with_totals_held(model, (axis,), lambda held: _diagram(held, axis, doublings, starts, samples, thorough))
 
 
 def _diagram(model: Model, axis: Axis, doublings: int, starts: Any, samples: int, thorough: bool) -> Diagram:
-    models = (
-        [model.at({axis.name: v}) for v in axis.samples(samples)] if starts is None else _given(model, axis, starts)
-    )
-    steady = steady_diagram(model, axis, samples)
-    sizes = typical(model, [list(point.state.values()) for point in steady.of("hopf")])
+    chosen = starts is not None
+    models = _given(model, axis, starts) if chosen else [model.at({axis.name: v}) for v in axis.samples(samples)]
+    steady = steady_diagram(model, axis, samples) if model.autonomous else None
     with np.errstate(all="ignore"):
-        runs = list(_simulate(models if len(sizes) > 1 else []))
-        born = [_from_hopf(model, axis, sizes, point) for point in steady.of("hopf")]
-        # Close returns of chaotic or unsettled orbits are a last resort, unless the user chose those orbits.
-        choosy = starts is None and (born or any(outcome["kind"] == CYCLE for _, outcome in runs))
-        simulated = [_from_orbit(m, axis, sizes, end) for m, end in runs if end["kind"] == CYCLE or not choosy]
-        found = sorted(filter(None, simulated), key=lambda start: start.problem.loops)
-        traced, notes = _follow(born + found, doublings, bool(thorough))
+        if steady:
+            found, notes = _unforced_starts(steady, axis, models, chosen)
+        else:
+            cycles, notes = seeds(Section(model, axis), models, chosen, EFFORT)
+            found = [Start(problem, u) for problem, u in cycles]
+        traced, left_out = _follow(found, doublings, bool(thorough))
         branches, points = tuple(map(describe, traced)), distinct(places(traced))
-    if starts is not None:
-        notes += [f"Start {i + 1} led to no cycle." for i, start in enumerate(simulated) if not start]
     settings = Frozen(
-        doublings=doublings, samples=samples, thorough=bool(thorough), starts=None if starts is None else tuple(models)
+        doublings=doublings, samples=samples, thorough=bool(thorough), starts=tuple(models) if chosen else None
     )
-    notes = [*steady.notes, *notes, *shortfalls(branches)]
+    notes = [*notes, *left_out, *shortfalls(branches)]
     ranges = Frozen({axis.name: axis.bounds})
     return Diagram("cycles", model, ranges, branches, points, tuple(dict.fromkeys(notes)), settings, steady)
+
+
+def _unforced_starts(steady: Diagram, axis: Axis, models: list[Model], chosen: bool) -> tuple[list[Start], list[str]]:
+    """The Hopf points, then the simulated cycles with the shortest first; and notes."""
+    model = steady.model
+    sizes = typical(model, [list(point.state.values()) for point in steady.of("hopf")])
+    runs = list(_simulate(models if len(sizes) > 1 else []))
+    born = [_from_hopf(model, axis, sizes, point) for point in steady.of("hopf")]
+    # Close returns of chaotic or unsettled orbits are a last resort, unless the user chose those orbits.
+    choosy = not chosen and (born or any(outcome["kind"] == CYCLE for _, outcome in runs))
+    simulated = [_from_orbit(m, axis, sizes, end) for m, end in runs if end["kind"] == CYCLE or not choosy]
+    missed = [f"Start {i + 1} led to no cycle." for i, start in enumerate(simulated) if chosen and not start]
+    return born + sorted(filter(None, simulated), key=lambda start: start.problem.loops), [*steady.notes, *missed]

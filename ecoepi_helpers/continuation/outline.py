@@ -10,6 +10,7 @@ from ..model import Frozen, read_only
 from .corrector import Array
 from .results import Branch, SpecialPoint, table
 from .shooting import Shooting
+from .stroboscopic import Stroboscopic
 from .tracer import Traced
 
 PARTS = 24  # samples in each segment
@@ -17,6 +18,8 @@ PARTS = 24  # samples in each segment
 
 def _measure(problem: Shooting, u: Array) -> tuple[Array, Array, Array]:
     """Each cycle's least and greatest states, by a parabola through the nearest samples, and its loops."""
+    if isinstance(problem, Stroboscopic):
+        return *problem.extremes(u), np.full(len(u), problem.loops)
     periods, values = np.repeat(u[:, -2:], problem.count, axis=0).T
     starts = np.concatenate([problem.states(row) for row in u])
     orbits, samples = Orbits(problem.model, starts, problem.parameters(values), 1e-8), []
@@ -56,7 +59,8 @@ def describe(traced: Traced) -> Branch:
         **{f"{word}_{name}": x[:, i] for i, name in enumerate(names) for word, x in (("max", high), ("min", low))},
         point=[node.point.kind if node.point else "" for node in nodes],
     )
-    return Branch("cycle", problem.present, traced.ends, columns, None, read_only(multipliers), problem.varied_names)
+    present = tuple(name for name, there in zip(names, problem.mask | high.any(axis=0), strict=True) if there)
+    return Branch("cycle", present, traced.ends, columns, None, read_only(multipliers), problem.varied_names)
 
 
 def places(branches: list[Traced]) -> Iterator[tuple[SpecialPoint, Array, Array]]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..engine import field, flow
+from ..engine import Orbits, field, flow
 from ..model import Frozen, Model, read_only
 from .axis import Axis
 from .corrector import LONGEST, Array, Node, Problem, length
@@ -48,6 +48,7 @@ class Shooting(Problem):
 
     tolerance, precision, shortest, steps = 2e-6, 1e-7, 1e-5, 600
     thorough, patience = False, np.inf  # whether to go on through endless folds; the multiplier at which to give up
+    fewest = 2  # live states that a cycle needs
 
     def __init__(self, model: Model, axis: Axis, live: Array, sizes: Array, loops: int) -> None:
         self.model, self.axes, self.mask, self.sizes, self.loops = model, (axis,), live, sizes, loops
@@ -59,12 +60,27 @@ class Shooting(Problem):
         self.rows = np.arange(self.count * self.m).reshape(self.count, self.m)
         self.pairs = np.triu_indices(self.m - 1, 1)
 
+    def related(self, live: Array, loops: int) -> "Shooting":
+        """The same problem on another face, or for a longer or shorter cycle."""
+        return Shooting(self.model, self.axes[0], live, self.sizes, loops)
+
+    def around(self, state: Array, period: float, value: float) -> Array:
+        """The states at the start of each segment, along the orbit from ``state``."""
+        times = np.arange(self.count) * period / self.count
+        return Orbits(self.model, state, self.parameters(value)).run(period, times=times)[0][0]
+
+    def across(self, u: Array, heading: Array) -> Array:
+        """``heading`` without its part along the flow, which would only shift the phase."""
+        scale = self.scale(u)
+        phase = self.equations(u, scale)[1][-1] * scale
+        return heading - scale * phase * (phase @ (heading / scale)) / (phase @ phase)
+
     def pack(self, states: Array, period: float, value: float) -> Array:
         live = states[:, self.live]
         return np.concatenate([(np.log(live) if self.logs else live).ravel(), [np.log(period), value]])
 
     def mesh(self, u: Array) -> Array:
-        return u[:-2].reshape(-1, self.m)
+        return u[:-2].reshape(-1 if self.m else self.count, self.m)
 
     def states(self, u: Array) -> Array:
         states = np.zeros((self.count, len(self.mask)))
@@ -124,7 +140,10 @@ class Shooting(Problem):
             trouble = GivenUp("it is too unstable for its multipliers to be resolved")
         elif not error < DRIFT:
             trouble = GivenUp("the multipliers lose their accuracy, as they do where the rates jump")
-        node.local = Floquet(within, across, maps, entry, flows[0], shape, trouble)
+        self.set_tests(node, Floquet(within, across, maps, entry, flows[0], shape, trouble))
+
+    def set_tests(self, node: Node, floquet: Floquet) -> None:
+        node.local, within, across = floquet, floquet.within, floquet.across
         pairs = within[self.pairs[0]] * within[self.pairs[1]]
         signs = [np.prod((x - k) / (1 + np.abs(x))).real for x, k in ((within, 1), (within, -1), (pairs, 1))]
         node.tests, node.noise = np.array([0, *signs, *np.log(np.abs(across) + 1e-300)]), 1e-6
@@ -168,6 +187,16 @@ class Shooting(Problem):
         first, second = np.split(self.mesh(u) / self.unit, 2)
         return (first - second).ravel() / len(first) ** 0.5
 
+    def merges(self, node: Node) -> bool:
+        """Whether the gap is about to close."""
+        gap, neutral = self.gap(node.u), np.abs(node.local.within - 1).min()
+        small = length(gap) < (0.03 if neutral < 1e-4 else 0.004)
+        return bool(gap @ self.gap(node.tangent) < 0 and small and neutral < 0.02)
+
+    def is_doubled(self, u: Array) -> bool:
+        """Whether a cycle that merges does so with one of half the period, and not with an equilibrium."""
+        return bool(np.ptp(self.mesh(u) / self.unit, axis=0).max() > 10 * length(self.gap(u)))
+
     def follows(self, node: Node, new: Node) -> bool:
         """Two ways to slip onto another branch.
 
@@ -193,8 +222,7 @@ class Shooting(Problem):
     def stop(self, nodes: list[Node]) -> str:
         node, floquet = nodes[-1], nodes[-1].local
         gap, stalled = self.gap(node.u), abs(node.tests[0]) < 1e-3
-        neutral = np.abs(floquet.within - 1).min()
-        if gap @ self.gap(node.tangent) < 0 and length(gap) < (0.03 if neutral < 1e-4 else 0.004) and neutral < 0.02:
+        if self.merges(node):
             return MERGES
         if length(gap) > 0.3 and all(np.abs(other.tests[:2]).max() < 1e-8 for other in nodes[-3:]):
             return "the cycles form a neutral family at one value of the parameter"

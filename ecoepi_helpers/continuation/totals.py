@@ -47,7 +47,7 @@ def with_totals_held(model: Model, axes: tuple[Axis, ...], analysis: Callable[[M
         words.append(f"{total} = {law @ start:.6g}")
         for j in np.flatnonzero(law):
             equations[model.states[j]] -= sp.Symbol(k) * symbols[j] * (total / sp.Symbol(name) - 1)
-    held = Model(equations, model.parameters | added, model.initial)
+    held = Model(equations, model.parameters | added, model.initial, events=model.events, period=model.period)
     note = f"Conserved, and kept as at the start: {'; '.join(words)}. A total has no eigenvalue or multiplier here."
     return _restored(analysis(held), model, laws, pull, note)
 
