@@ -6,7 +6,7 @@ from .equilibrium import Equilibria, Equilibrium, equilibria
 from .global_criteria import dulac, lyapunov_derivative
 from .infected import infected_classes
 from .linear import characteristic_polynomial, jacobian, routh_hurwitz
-from .reproduction import reproduction_number
+from .reproduction import reproduction_number as reproduction_number  # at equilibria; dynamics has the public one
 
 __all__ = [
     "Condition",
@@ -20,6 +20,5 @@ __all__ = [
     "infected_classes",
     "jacobian",
     "lyapunov_derivative",
-    "reproduction_number",
     "routh_hurwitz",
 ]

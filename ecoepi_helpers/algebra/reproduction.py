@@ -21,6 +21,7 @@ from .rendering import Typeset, digits, point
 from .simplification import factored, tidy
 from .symbolic import Values, blocks, coefficients, exact, parameter_values, put
 
+ROUNDING = 1e-12  # of the largest rate: a smaller one has no sign
 STEP = 1e-5  # relative, of the central differences for an elasticity
 DECIMALS = 7  # of an elasticity, which those differences get right
 
@@ -115,47 +116,20 @@ def reproduction_number(
 ) -> ReproductionNumber:
     """R0 by the next-generation matrix of van den Driessche and Watmough, at a disease-free equilibrium.
 
-    Args:
-        infected: the infected classes; by default ``model.infected``, the keys of ``new_infections``, or those that
-            ``infected_classes`` reads from the equations.
-        new_infections: the rate of new infections in each class that has any. By default every gain of an infected
-            class counts, except a plain transfer from another one.
-        at: the equilibrium: numbers or formulas for some or all states, an ``Equilibrium`` or a closed form. States
-            left out come from the disease-free equilibrium that is stable while the disease is absent.
-        seconds: processor time for the closed form. Past it only the value is given.
+    The public function of this name, in dynamics/periodic_reproduction.py, describes the arguments.
     """
     model.require_autonomous("The reproduction number", allow_delays=True)
-    if new_infections is not None and not hasattr(new_infections, "items"):
-        raise ModelError('Give new_infections as a dictionary from classes to rates, such as {"I": "beta*S*I"}.')
-    named = [infected] if isinstance(infected, str) or not isinstance(infected, Iterable) else [*infected]
-    names = (infected is not None and named) or model.infected or new_infections or ()
-    if guessed := infected is None and not names:
-        names = infected_classes(model) or ()
-    if not (classes := tuple(dict.fromkeys(map(model.state, names)))):
-        raise ModelError(f"Name the infected classes with infected=[...]. The states are {', '.join(model.states)}.")
+    classes, guessed = named_classes(model, infected, new_infections)
     free = disease_free(model.without_delays(), classes, at)  # R0 counts infections, whenever they happen
     whole = model.at(free.model.parameters) if model.lags else free.model
     model, state, given, notes = free.reduced, free.state, free.given, [*free.notes]
     if guessed:
         notes.append(f"The infected classes were inferred to be {', '.join(classes)}; give infected= to choose others.")
-    symbols = [model.symbols[name] for name in classes]
     numbers = parameter_values(model) | {model.symbols[name]: exact(value) for name, value in state.items()}
+    new = new_rates(model, classes, new_infections, numbers)
     if new_infections is None:
-        new = inferred(model, classes, numbers)
         notes.append("New infections were inferred; give new_infections= to choose others.")
-    else:
-        new = dict.fromkeys(classes, sp.S.Zero)
-        for key, rate in new_infections.items():
-            if (name := model.state(key)) not in classes:
-                raise ModelError(
-                    f"{name} has new infections but is not among the infected classes {', '.join(classes)}."
-                )
-            new[name] = without_lags(model.expression(rate, f"the new infections of {name}"))
-    zeros = dict.fromkeys(symbols, sp.S.Zero)
-    F, V = (
-        sp.ImmutableMatrix(derivatives(rates, symbols)).applyfunc(lambda entry: put(entry, zeros))
-        for rates in (list(new.values()), [new[name] - model.equations[name] for name in classes])
-    )
+    F, V = matrices(model, classes, new)
     value = _radius(_numeric(F, numbers, state), _numeric(V, numbers, state), classes, new_infections is None)
     if whole.acting_lags() and (caveat := threshold_caveat(whole, state, classes, value)):
         free, notes = free._replace(caveat=caveat), [*notes, caveat]
@@ -178,6 +152,41 @@ def reproduction_number(
     return ReproductionNumber(whole, value, *formulas, " ".join(notes), free.caveat, guessed, taken_at)
 
 
+def named_classes(model: Model, infected: Any, new_infections: Any) -> tuple[tuple[str, ...], bool]:
+    """The infected classes, and whether they had to be read from the equations."""
+    if new_infections is not None and not hasattr(new_infections, "items"):
+        raise ModelError('Give new_infections as a dictionary from classes to rates, such as {"I": "beta*S*I"}.')
+    named = [infected] if isinstance(infected, str) or not isinstance(infected, Iterable) else [*infected]
+    names = (infected is not None and named) or model.infected or new_infections or ()
+    if guessed := infected is None and not names:
+        names = infected_classes(model) or ()
+    if not (classes := tuple(dict.fromkeys(map(model.state, names)))):
+        raise ModelError(f"Name the infected classes with infected=[...]. The states are {', '.join(model.states)}.")
+    return classes, guessed
+
+
+def new_rates(model: Model, classes: tuple[str, ...], given: Any, numbers: Values) -> dict[str, sp.Expr]:
+    """The new infections in each class: as ``given``, or else as inferred at the disease-free point ``numbers``."""
+    if given is None:
+        return inferred(model, classes, numbers)
+    new = dict.fromkeys(classes, sp.S.Zero)
+    for key, rate in given.items():
+        if (name := model.state(key)) not in classes:
+            raise ModelError(f"{name} has new infections but is not among the infected classes {', '.join(classes)}.")
+        new[name] = without_lags(model.expression(rate, f"the new infections of {name}"))
+    return new
+
+
+def matrices(model: Model, classes: tuple[str, ...], new: Mapping[str, sp.Expr]) -> tuple[sp.Matrix, sp.Matrix]:
+    """F and V while the infection is rare, in the uninfected states."""
+    zeros = {model.symbols[name]: sp.S.Zero for name in classes}
+    F, V = (
+        sp.ImmutableMatrix(derivatives(rates, list(zeros))).applyfunc(lambda entry: put(entry, zeros))
+        for rates in ([new[name] for name in classes], [new[name] - model.equations[name] for name in classes])
+    )
+    return F, V
+
+
 def _numeric(matrix: sp.Matrix, numbers: Values, state: Frozen[float]) -> np.ndarray:
     with contextlib.suppress(TypeError):
         if np.isfinite(values := np.array([float(put(entry, numbers)) for entry in matrix])).all():
@@ -188,19 +197,24 @@ def _numeric(matrix: sp.Matrix, numbers: Values, state: Frozen[float]) -> np.nda
 
 
 def _radius(F: np.ndarray, V: np.ndarray, classes: tuple[str, ...], guessed: bool) -> float:
-    """The value, once the splitting is shown to be one for which R0 = 1 is the threshold."""
+    dies_out = np.linalg.eigvals(V).real.min() > 1e-2 * ROUNDING * np.abs([F, V]).max()
+    require_threshold(F, V, dies_out, classes, guessed)
+    return _spectral_radius(F, V)
+
+
+def require_threshold(F: np.ndarray, V: np.ndarray, dies_out: bool, classes: tuple[str, ...], guessed: bool) -> None:
+    """Refuse a splitting for which R0 = 1 is not the threshold. F and V may be stacks, one matrix for each time."""
     remedy = "Give new_infections= for each class that has any." if guessed else "Check new_infections=."
-    slack = 1e-12 * np.abs([F, V]).max()
-    for i, j in np.argwhere(-slack > F):
+    slack = ROUNDING * np.abs([F, V]).max()
+    for *_, i, j in np.argwhere(-slack > F):
         raise ModelError(f"New infections in {classes[i]} fall as {classes[j]} rises. {remedy}")
-    for i, j in np.argwhere(V - np.diag(np.diag(V)) > slack):
+    for *_, i, j in np.argwhere(V * (1 - np.eye(len(classes))) > slack):
         raise ModelError(f"Apart from new infections, {classes[i]} falls as {classes[j]} rises. {remedy}")
-    if np.linalg.eigvals(V).real.min() <= 1e-2 * slack:
+    if not dies_out:
         raise ModelError(
             f"Without new infections, {', '.join(classes)} would not die out, so R0 is undefined. "
             f"Every infected class needs a way out. {remedy}"
         )
-    return _spectral_radius(F, V)
 
 
 def _spectral_radius(F: np.ndarray, V: np.ndarray) -> float:

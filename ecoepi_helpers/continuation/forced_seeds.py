@@ -47,7 +47,8 @@ def seeds(section: Section, models: Sequence[Model], chosen: bool, effort: float
     values = np.repeat([one.parameters[name] for one in models], len(masks))
     outcomes = classify_orbits(Orbits(model, np.concatenate(starts), section.rows(values)), effort, [name])
     ended = np.isin(outcomes["kind"], (FAILED, EMPTIED))
-    sizes, found = typical(model, np.nan_to_num(outcomes["mean"][~ended])), list[Seed]()
+    extremes = np.concatenate([outcomes[name][~ended] for name in ("low", "high")])
+    sizes, found = typical(model, np.nan_to_num(extremes)), list[Seed]()
     for index, (outcome, value) in enumerate(zip(outcomes, values, strict=True)):
         own = [] if ended[index] else list(_cycles_near(section, sizes, outcome, value, MOST_LOOPS if chosen else 1))
         found += own

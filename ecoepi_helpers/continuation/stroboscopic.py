@@ -118,7 +118,9 @@ class Stroboscopic(Shooting):
         """
         (axis,), (low, high) = self.axes, self.axes[0].inner
         size = max(abs(value), min(high - low, abs(axis.own) or np.inf)) if self.section.fixed_period else abs(value)
-        return np.array([value, max(value - NUDGE * size, min(low, value)), min(value + NUDGE * size, max(high, value))])
+        return np.array(
+            [value, max(value - NUDGE * size, min(low, value)), min(value + NUDGE * size, max(high, value))]
+        )
 
     def scale(self, u: Array, near: Node | None = None) -> Array:
         scale = super().scale(u, near)

@@ -5,6 +5,7 @@ from .coexistence import Basins, basins
 from .exponents import Spectrum, lyapunov_spectra, lyapunov_spectrum
 from .maps import regime_map
 from .orbit_diagrams import OrbitDiagram, orbit_diagram
+from .periodic_reproduction import reproduction_number
 from .times import default_time
 from .trajectories import settled, simulate
 
@@ -20,6 +21,7 @@ __all__ = [
     "lyapunov_spectrum",
     "orbit_diagram",
     "regime_map",
+    "reproduction_number",
     "settled",
     "simulate",
 ]
