@@ -171,7 +171,7 @@ def test_a_change_that_destroys_the_equilibrium_has_no_elasticity():
 def test_r0_decides_nothing_where_the_uninfected_cycle():
     rates = {"S": "S*(1 - S - I) - S*P/N - 8*S*I", "I": "8*S*I - I*P/N - I/2", "P": "(S + I)*P/N - 0.3*P"}
     model = eh.Model(rates, {"h": 0.3}, dict.fromkeys(rates, 0.2), terms={"N": "h + S + I"})
-    cycling, steady = eh.reproduction_number(model), eh.reproduction_number(model.at(h=0.6))
+    cycling, steady = eh.reproduction_number(model).at_equilibrium, eh.reproduction_number(model.at(h=0.6))
     assert cycling.value == pytest.approx(0.75) and "unstable" in cycling.caveat and "fades" not in cycling.meaning
     assert (steady.caveat, steady.meaning) == ("", "A rare infection spreads.")
 

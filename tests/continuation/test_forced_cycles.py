@@ -22,7 +22,8 @@ def test_seasonal_epidemics_double_their_period():
     assert np.abs(first.multipliers + 1).min() < 1e-6 and len(first.multipliers) == 3
     stable = {b["loops"][0]: b["b1"][b["stable"]] for b in found.branches if b["stable"].any()}
     assert stable[1].max() < first.value < stable[2].min() < stable[2].max() < second.value < stable[4].min()
-    assert found.notes == () and "period doubling" in eh.plot_bifurcation(found).figure.alt
+    assert found.notes == () and found.equilibria is None
+    assert "PD: period doubling" in eh.plot_bifurcation(found).get_legend_handles_labels()[1]
 
 
 @pytest.mark.parametrize(("name", "bounds", "threshold"), [("E", (0, 1), 1 - np.exp(-2)), ("T", (0, 5), -np.log(0.7))])
