@@ -23,7 +23,7 @@ from .varied import Varied
 OVER = 1e-8  # an outbreak is over when the second half of the run adds this share to its cases
 DOUBLINGS = 12  # of the run's length, at most, until then
 ZOOMS, POINTS = 2, 201  # a peak is sampled again between its neighbours, so often and so finely
-SIZES = 60  # values of the parameter at which the final size is drawn
+SIZES = 120  # values of the parameter at which the final size is drawn
 
 
 class Peak(NamedTuple):

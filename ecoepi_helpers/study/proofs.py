@@ -8,7 +8,8 @@ from .. import display, theorems
 from ..display.figure import picture
 from ..display.page import Page, paragraph
 from ..display.style import listed
-from ..model import Model, ModelError, TooSlow, time_limit
+from ..engine import interruptible
+from ..model import Model, ModelError, TooSlow
 from ..theorems.result import VERDICTS, unsupported
 from .steps import ShownCaveat
 
@@ -17,7 +18,7 @@ CLAIMS = {
     "persistence": theorems.persistence,
     "global stability": theorems.global_stability,
 }
-SECONDS, RESERVED = 7, 1.5  # of processor time for all the searches, and of that for each one still to come
+SECONDS, RESERVED = 6, 1.5  # of processor time for all the searches, and of that for each one still to come
 
 
 def attempted(model: Model, outbreak: bool) -> dict[str, theorems.Theorem]:
@@ -32,8 +33,14 @@ def attempted(model: Model, outbreak: bool) -> dict[str, theorems.Theorem]:
 
 
 def _within(seconds: float, claim: str, model: Model) -> theorems.Theorem:
+    deadline = time.thread_time() + seconds
+
+    def check() -> None:  # between the solver's calls: time_limit could strike inside one, and damage its objects
+        if time.thread_time() > deadline:
+            raise TooSlow
+
     try:
-        with time_limit(seconds):
+        with interruptible(check):
             return CLAIMS[claim](model)
     except TooSlow:
         call = f"eh.{CLAIMS[claim].__name__}(model)"

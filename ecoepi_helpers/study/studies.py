@@ -236,6 +236,7 @@ class Study(Stepwise):
         if diagram:
             yield sentence(f"{span}:")
             yield thresholds.stable_table(diagram)
+            yield from thresholds.backward_points(diagram)
             if self._intricate or thresholds.has_narrow_stretches(diagram):
                 yield paragraph("Narrow stretches of cycles, and any later doublings, are left out.")
         if found and found.beyond:

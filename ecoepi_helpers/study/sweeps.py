@@ -86,6 +86,8 @@ def sweep(model: Model, varied: Varied, stable: Sequence[Stretch]) -> Sweep:
     told = [point for point in points if point.kind != "undecided" or _is_a_gap(point, points, stable)]
     groups = itertools.groupby(told, lambda point: point.kind == "undecided" or unexplained(point))
     beyond = [regime for new, group in groups if new for regime in _joined([*group])]
+    if stable:  # one value of a cascade is no regime, and the summary says that later doublings are left out
+        beyond = [regime for regime in beyond if regime.loops <= 2 or regime.low < regime.high]
     return Sweep(varied, tuple(_joined(points)), tuple(beyond), _first_failure(model, varied.name, points))
 
 

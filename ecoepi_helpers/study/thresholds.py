@@ -12,12 +12,16 @@ from ..display.page import Page, digits_of, folded, html_page, paragraph
 from ..display.style import POINTS
 from ..model import latex_name
 from .forms import in_symbols, prose_table
-from .steps import Caveat
+from .steps import Caveat, sentence
 
 NARROW = 0.01  # a stretch of stable cycles is left out below this share of the range
 MAX_OPEN = 12  # special points; a longer list is folded away
 SAME_VALUE = 1e-7  # relative: a stretch ends at a located point
 MEETS = 1e-4  # relative: two branches or stretches meet
+DIRECTIONS = {
+    "forward": "; forward",
+    "backward": "; backward, so the new equilibrium exists where invasion still fails",
+}
 
 
 class Stretch(NamedTuple):
@@ -61,7 +65,7 @@ def point_records(diagram: Any) -> list[dict[str, Any]]:
     """The special points for programs."""
     fields = ("kind", "value", "present", "frequency", "l1", "period", "loops", "direction")
     return [
-        {"parameter": diagram.parameter} | {field: getattr(point, field, None) for field in fields}
+        {"parameter": diagram.parameter} | {field: getattr(point, field) for field in fields}
         for point in special_points(diagram)
     ]
 
@@ -162,7 +166,17 @@ def ends_table(diagram: Any) -> Page:
 
 
 def _direction(point: Any) -> str:
-    return f"; {direction}" if (direction := getattr(point, "direction", None)) else ""
+    return DIRECTIONS[point.direction] if point.direction else ""
+
+
+def backward_points(diagram: Any) -> Iterator[Page]:
+    """A sentence for each backward bifurcation from a stable equilibrium, where a threshold does not tell all."""
+    stable = stretches(diagram)
+    for point in special_points(diagram):
+        ends = [end for s in stable if (s.kind, s.present) == ("equilibrium", point.present) for end in (s.low, s.high)]
+        if point.direction == "backward" and np.isclose(point.value, ends, rtol=SAME_VALUE, atol=0).any():
+            place = f"${latex_name(diagram.parameter)}$ = {digits_of(point.value, 5)}"
+            yield sentence(f"At {place} is {_meaning(point, diagram)}.")
 
 
 def _meaning(point: Any, diagram: Any) -> str:

@@ -7,6 +7,7 @@ from bs4 import BeautifulSoup
 
 import ecoepi_helpers as eh
 import systems
+from ecoepi_helpers.engine import check_interrupt
 from ecoepi_helpers.study import forms, proofs
 
 
@@ -186,7 +187,7 @@ def test_theorems_are_told_and_a_search_that_is_cut_short_says_so(monkeypatch):
 
     def endless(model):
         while True:
-            math.factorial(100)
+            check_interrupt()
 
     monkeypatch.setitem(proofs.CLAIMS, "persistence", endless)
     monkeypatch.setattr(proofs, "SECONDS", 0)
@@ -210,3 +211,10 @@ def test_a_pulsed_harvest_has_its_threshold_and_its_event_shown():
     assert [regime["survivors"] for regime in regimes] == [["x"], []]
     assert regimes[0]["high"] < 1 - math.exp(-1) < regimes[1]["low"]
     assert "every" in study.equations().parts[0].forms["text/latex"]
+
+
+def test_a_backward_bifurcation_is_told():
+    # Near I = 0 the growth rate is beta - 2 + (1 - beta/10)*I, which rises with I at the threshold.
+    study = eh.study(eh.Model({"I": "beta*I*(1 - I/10) - I - I/(1 + I)"}, {"beta": 3}, {"I": 1}), ("beta", 1, 4))
+    assert [point["direction"] for point in results(study)["bifurcations"]] == [None, "backward"]
+    assert "= 2 is the threshold for $I$ to invade an equilibrium; backward" in repr(study.summary())
