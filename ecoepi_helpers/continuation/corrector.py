@@ -13,6 +13,8 @@ from .results import STALLED, SpecialPoint
 
 Array = np.ndarray
 LONGEST, TURN = 0.25, 0.25  # of one step: in scales, and in radians
+NEWTON_STEPS = 10  # each must also be shorter than the one before
+RANK = 1e-12  # a singular value below this is zero, once each equation's largest derivative is 1
 RANGE = "the end of the range"
 
 
@@ -34,7 +36,7 @@ class Problem(ABC):
 
     axes: tuple[Axis, ...]
     tolerance, precision = 1e-9, 1e-10  # of the last Newton step: along the way, and at special points
-    shortest, steps = 1e-7, 3000
+    shortest, steps = 1e-7, 3000  # the shortest step, in scales, and the most steps each way
 
     @property
     def varied_names(self) -> tuple[str, ...]:
@@ -116,7 +118,7 @@ def correct(problem: Problem, guess: Array, near: Node, normal: Array, tolerance
     u, scale, previous = guess, near.scale, 1.0
     matrix, sides = np.empty((len(u), len(u))), np.zeros((len(u), 2))
     matrix[-1], sides[-1, 1] = normal, 1
-    for _ in range(10):
+    for _ in range(NEWTON_STEPS):
         residual, derivative, local = problem.equations(u, scale)
         derivative = derivative * scale
         rows = np.abs(derivative).max(axis=1) + 1e-300
@@ -140,7 +142,7 @@ def directions(problem: Problem, u: Array, scale: Array) -> Array:
     if not np.isfinite(derivative).all():
         return np.zeros((0, len(u)))
     _, sizes, vectors = np.linalg.svd(derivative / (np.abs(derivative).max(axis=1, keepdims=True) + 1e-300))
-    return vectors[(sizes > 1e-12).sum() :] * scale
+    return vectors[(sizes > RANK).sum() :] * scale
 
 
 def begin(problem: Problem, guess: Array, scale: Array, heading: Array | None = None) -> Node | None:

@@ -22,6 +22,11 @@ from .totals import with_totals_held
 from .tracer import Traced, trace
 from .zeros import passes
 
+# A crossing has come apart if its equations are solved to the first, while the rates are above the second share of
+# their quadratic terms.
+SOLVED, APART = 1e-9, 1e-6
+FOLD_NOISE = 1e-10  # of the size of its terms: a fold's test function below this has no sign
+
 
 def singular(matrix: Array) -> tuple[float, Array]:
     """The determinant and its derivative by each entry, over a common factor that keeps both in range."""
@@ -100,8 +105,9 @@ class Crossing(Curve):
             residual, gradient = self.crossing(u, scale)
         except np.linalg.LinAlgError:
             residual, gradient = np.full(len(u) - 1, np.nan), np.full((len(u) - 1, len(u)), np.nan)
-        if np.abs(residual).max() < 1e-9 and np.abs(rates).max() > 1e-6 * np.abs(self.hessian(u) @ scale @ scale).max():
-            residual = residual * np.nan  # the crossing has come apart
+        solved = np.abs(residual).max() < SOLVED
+        if solved and np.abs(rates).max() > APART * np.abs(self.hessian(u) @ scale @ scale).max():
+            residual = residual * np.nan
         return residual, gradient / scale, Local(derivative[:, : self.m], gradient, across)
 
 
@@ -122,7 +128,7 @@ class Fold(Curve):
         node.local = node.local._replace(vectors=(w, v))
         turned = self.system(node.u).among(self.live).slope(0) @ v if self.model.lags else v
         node.tests = np.array([w @ turned, w @ (node.local.second @ v @ v)])
-        node.noise = 1e-10 * np.array([1, np.abs(w) @ (np.abs(node.local.second) @ np.abs(v) @ np.abs(v))])
+        node.noise = FOLD_NOISE * np.array([1, np.abs(w) @ (np.abs(node.local.second) @ np.abs(v) @ np.abs(v))])
 
     def identify(self, node: Node, test: int, before: Node, after: Node) -> SpecialPoint | None:
         return self.special("cusp" if test else "bogdanov_takens", node)

@@ -18,6 +18,19 @@ MEMORY = 0.2  # a falling state keeps this share of its fall in its scale, and s
 ZERO = 1e-7  # of its scale: a population this small has reached zero
 ASIDE = 1e-5  # in scales: how far to look on each side of a place where the curve stalls
 JUMP = 1e-3  # a relative change over that distance that no smooth rate makes
+VANISHED = 1e3 * ZERO  # a curve that ends with a population below this ends because it reaches zero
+FORGETTING = 5  # the remembered fall fades by e to this power for each relative change of the parameters
+NEGLIGIBLE = 1e-9  # of the largest state: one that starts at zero and stays below this has no size of its own
+LEAST_SCALE = 1e-3  # of its start, for a state that may pass through zero
+ROUNDING = 1e-11  # of its scale: an unknown below this is reported as zero
+
+# A state grows without bound if it is this many times its typical size, while the parameters move this slowly.
+UNBOUNDED, STANDSTILL = 1e4, 1e-3
+# An end within this factor of the inner bound is carried on to zero, if the states move by less than this many scales
+# and the test functions by less than this share.
+BESIDE_ZERO, REGULAR_STATES, REGULAR_TESTS = 1.001, 0.01, 0.1
+# Two special points are one if they agree to these shares of the scales.
+SAME_STATE, SAME_ABSENT_STATE, SAME_PARAMETER = 1e-4, 1e-9, 1e-7
 
 
 def typical(model: Model, states: Iterable[Any]) -> Array:
@@ -25,7 +38,7 @@ def typical(model: Model, states: Iterable[Any]) -> Array:
     start = np.abs(list(model.initial.values()))
     sizes = np.abs(np.array([start, *states])).max(axis=0)
     largest = sizes.max() or 1.0
-    return np.where((start > 0) | (sizes > 1e-9 * largest), sizes, largest)
+    return np.where((start > 0) | (sizes > NEGLIGIBLE * largest), sizes, largest)
 
 
 class Steady(Problem):
@@ -42,7 +55,7 @@ class Steady(Problem):
         self.across = np.ix_(self.absent, 1 + self.absent)
         self.evaluate = local.linearisation(self.field)
         start = np.abs(list(model.initial.values()))
-        self.floor = 0.0 if model.nonnegative else 1e-3 * np.where(start > 0, start, sizes)[self.live]
+        self.floor = 0.0 if model.nonnegative else LEAST_SCALE * np.where(start > 0, start, sizes)[self.live]
 
     @property
     def inside(self) -> int:
@@ -83,7 +96,7 @@ class Steady(Problem):
         scale[m:] = [axis.scale(value) for axis, value in zip(self.axes, u[m:], strict=True)]
         moved = length((u[m:] - near.u[m:]) / (np.abs(u[m:]) + scale[m:]))
         kept = near.scale[:m] - self.floor - (1 - MEMORY) * np.abs(near.u[:m]) - MEMORY * scale[:m]
-        scale[:m] += self.floor + np.maximum(kept, 0) * math.exp(-5 * moved)
+        scale[:m] += self.floor + np.maximum(kept, 0) * math.exp(-FORGETTING * moved)
         return scale
 
     def box(self, node: Node) -> tuple[Array, Array]:
@@ -94,7 +107,7 @@ class Steady(Problem):
 
     def vanished(self, node: Node) -> Array:
         """Which live states have reached zero."""
-        return (node.u[: self.m] < 1e3 * ZERO * node.scale[: self.m]) & self.model.nonnegative
+        return (node.u[: self.m] < VANISHED * node.scale[: self.m]) & self.model.nonnegative
 
     def edge(self, node: Node, index: int) -> str:
         gone = [name for name, zero in zip(self.present, self.vanished(node), strict=True) if zero]
@@ -116,8 +129,8 @@ class Steady(Problem):
 
     def stop(self, nodes: list[Node]) -> str:
         node = nodes[-1]
-        growing = (np.abs(node.u[: self.m]) > 1e4 * self.sizes[self.live]) & (node.u * node.tangent > 0)[: self.m]
-        if growing.any() and length((node.tangent / node.scale)[self.m :]) < 1e-3:
+        growing = (np.abs(node.u[: self.m]) > UNBOUNDED * self.sizes[self.live]) & (node.u * node.tangent > 0)[: self.m]
+        if growing.any() and length((node.tangent / node.scale)[self.m :]) < STANDSTILL:
             return f"{self.present[growing.argmax()]} grows without bound"
         return ""
 
@@ -126,17 +139,17 @@ class Steady(Problem):
         for end in (0, -1):
             node = nodes[end]
             for i, axis in enumerate(self.axes, self.m):
-                if 0 in axis.bounds and abs(node.u[i]) < 1.001 * min(map(abs, axis.inner)):
+                if 0 in axis.bounds and abs(node.u[i]) < BESIDE_ZERO * min(map(abs, axis.inner)):
                     normal = np.eye(len(node.u))[i]
                     new = correct(self, node.u * (1 - normal), node, normal)
-                    close = new and length(((new.u - node.u) / node.scale)[: self.m]) < 0.01
-                    if new and close and np.allclose(new.tests, node.tests, rtol=0.1, atol=0, equal_nan=True):
+                    close = new and length(((new.u - node.u) / node.scale)[: self.m]) < REGULAR_STATES
+                    if new and close and np.allclose(new.tests, node.tests, rtol=REGULAR_TESTS, atol=0, equal_nan=True):
                         nodes.insert(len(nodes) if end else 0, new)
 
     def rows(self, nodes: list[Node]) -> dict[str, Array]:
         """The parameters and all states at each node, with what is zero but for rounding as zero."""
         u, scales, m = np.array([n.u for n in nodes]), np.array([n.scale for n in nodes]), self.m
-        u[np.abs(u) < 1e-11 * scales] = 0
+        u[np.abs(u) < ROUNDING * scales] = 0
         for end in (0, -1):
             u[end, :m][self.vanished(nodes[end])] = 0
         columns = {axis.name: np.clip(values, *axis.bounds) for axis, values in zip(self.axes, u.T[m:], strict=True)}
@@ -153,6 +166,6 @@ class Steady(Problem):
         """The special points among ``nodes``, as ``distinct`` takes them."""
         for node in nodes:
             if point := node.point:
-                tolerance = np.concatenate([1e-9 * self.sizes, 1e-7 * node.scale[self.m :]])
-                tolerance[self.live] = 1e-4 * node.scale[: self.m]
+                tolerance = np.concatenate([SAME_ABSENT_STATE * self.sizes, SAME_PARAMETER * node.scale[self.m :]])
+                tolerance[self.live] = SAME_STATE * node.scale[: self.m]
                 yield point, np.array([*point.state.values(), *point.parameters.values()]), tolerance

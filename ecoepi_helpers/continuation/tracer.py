@@ -20,35 +20,46 @@ FIRST_STEP, STEP_PAST_CORNER = 0.05, 0.01  # in scales
 SHRINK, GROW = 2.5, 2.0  # the factors of the step after a failure, and at most after a success
 MAX_CORNERS = 20  # a curve with more slides along a switch
 
+# A step is kept if its tangent turns by at most TURN, and:
+CHORD_TURN = 1.5  # so does its chord, times this. On a circle the chord turns half as far as the tangent,
+LONGEST_CHORD = 2  # and the corrector has not made it this many times as long.
+AIM = 0.7  # the share of TURN at which the next step aims
+
+AT_BOUND, PAST_BOUND = 1e-9, 1e-6  # in scales: a node this near a bound is on it, and one this far beyond is refused
+REACH = 1.2  # a step is stretched by up to this factor to land on a bound
+CORNER_PROBE, CORNER_STRIDE = 30, 10  # the shortest steps to where a new tangent is taken, and those probes along it
+SAME_WAY = 0.1  # in radians
+FEWEST_IN_LOOP = 8  # nodes
+BACKWARDS = 1e-12  # a product of two tangents' scaled parameters below minus this shows opposite ways
+
 
 def _step(problem: Problem, node: Node, size: float, bend: Array) -> tuple[Node | None, str]:
     """One step, cut short to land on a bound if it would cross one; and then, why the curve ends."""
     low, high = problem.box(node)
     room = np.where(node.tangent > 0, high - node.u, node.u - low) / (np.abs(node.tangent) + 1e-300)
     index, normal = int(room.argmin()), node.tangent / node.scale
-    if room[index] < 1e-9:
+    if room[index] < AT_BOUND:
         return node, problem.edge(node, index)
-    lands = room[index] <= 1.2 * size
+    lands = room[index] <= REACH * size
     guess = node.u + (room[index] * node.tangent if lands else size * (node.tangent + size / 2 * bend))
     if lands:
         guess[index], normal = (high if node.tangent[index] > 0 else low)[index], np.eye(len(guess))[index]
     new = correct(problem, guess, node, normal)
-    if new is None or ((new.u < low - 1e-6 * node.scale) | (new.u > high + 1e-6 * node.scale)).any():
+    slack = PAST_BOUND * node.scale
+    if new is None or ((new.u < low - slack) | (new.u > high + slack)).any():
         return None, ""
     return new, problem.edge(new, index) if lands else ""
 
 
 def _corner(problem: Problem, node: Node) -> Node | None:
     """A node just past a kink, where the tangent jumps and may turn back."""
-    size = 30 * problem.shortest
+    size = CORNER_PROBE * problem.shortest
     for heading in directions(problem, node.u + size * node.tangent, node.scale)[:1]:
         for way in (heading, -heading):
-            new = correct(
-                problem, node.u + 10 * size * way, Node(node.u, node.scale, way, node.local), way / node.scale
-            )
-            if new and angle(new.tangent / node.scale, way / node.scale) < 0.1 < angle(
-                -node.tangent / node.scale, way / node.scale
-            ):
+            scaled, turned = way / node.scale, Node(node.u, node.scale, way, node.local)
+            new = correct(problem, node.u + CORNER_STRIDE * size * way, turned, scaled)
+            # It must go on along the new tangent, and that must not be the way back.
+            if new and angle(new.tangent / node.scale, scaled) < SAME_WAY < angle(-node.tangent / node.scale, scaled):
                 return new
     return None
 
@@ -56,7 +67,7 @@ def _corner(problem: Problem, node: Node) -> Node | None:
 def _close(problem: Problem, nodes: list[Node], since: int) -> bool:
     """If the curve has just passed its first node again, and the same way, end it there."""
     again = passes(problem, nodes[since:], first := nodes[0])
-    if not again or again.tangent[-1] * first.tangent[-1] < -1e-12 * first.scale[-1] ** 2:
+    if not again or again.tangent[-1] * first.tangent[-1] < -BACKWARDS * first.scale[-1] ** 2:
         return False
     while len(nodes) > since + 2 and np.prod(problem.offsets(nodes[-2:], first)) > 0:
         nodes.pop()
@@ -78,10 +89,10 @@ def extend(problem: Problem, nodes: list[Node]) -> str:
         heading, turn = node.tangent / node.scale, np.inf
         if new:
             chord = (new.u - node.u) / node.scale
-            turn = max(angle(heading, new.tangent / node.scale), 1.5 * angle(heading, chord))
-        if new and turn <= TURN and length(chord) < 2 * size and problem.follows(node, new):
+            turn = max(angle(heading, new.tangent / node.scale), CHORD_TURN * angle(heading, chord))
+        if new and turn <= TURN and length(chord) < LONGEST_CHORD * size and problem.follows(node, new):
             bend = (new.tangent - node.tangent / length(node.tangent / new.scale)) / length(chord)
-            size *= min(GROW, 0.7 * TURN / (turn + 1e-9))
+            size *= min(GROW, AIM * TURN / (turn + 1e-9))
         elif size > problem.shortest:
             size, bend = size / SHRINK, still
             continue
@@ -97,7 +108,7 @@ def extend(problem: Problem, nodes: list[Node]) -> str:
             first = next(i for i in range(len(nodes) - 1, -1, -1) if nodes[i] is finer[0])
             nodes[first + 1 :] = [n for a, b in itertools.pairwise(finer) for n in (*zeros(problem, a, b), b)]
             recent = finer[-2:]
-        if len(nodes) > 8 and _close(problem, nodes, nodes.index(node)):
+        if len(nodes) > FEWEST_IN_LOOP and _close(problem, nodes, nodes.index(node)):
             return CLOSED
         if end := problem.stop(nodes) or end:
             return end
