@@ -64,8 +64,15 @@ def expect(path):
     return changes
 
 
-def papers():
+def lessons():
+    """All notebooks but the start page and the one for the reader's own model."""
     return [path for path in shipped.notebooks() if not path.name.startswith(("00", "06"))]
+
+
+def papers():
+    """The lessons that audit a paper, whose model is shipped under the notebook's name."""
+    models = {path.stem for path in shipped.models()}
+    return [path for path in lessons() if path.stem.partition("_")[2] in models]
 
 
 def differences(paths):

@@ -26,6 +26,18 @@ def faults(path):
     return found
 
 
+def outline_faults(path):
+    """Which of the parts of every lesson a notebook lacks."""
+    notebook = read_notebook(path)
+    wanted = {
+        "three small widgets": len(tagged(notebook, "widget")) >= 3,
+        "three to five exercises": 3 <= len(tagged(notebook, "solution")) <= 5,
+        "a scenario": tagged(notebook, "scenario"),
+        "the full explorer": tagged(notebook, "explorer"),
+    }
+    return [f"lacks {what}" for what, found in wanted.items() if not found]
+
+
 def lesson_faults(path):
     """Where a paper's notebook departs from the outline that all five share."""
     notebook = read_notebook(path)
@@ -39,12 +51,10 @@ def lesson_faults(path):
     wanted = {
         "the ledger only in the appendix": not any("ledger" in cell.source for cell in lesson),
         "an appendix with folded code": audit and all("folded" in tags(cell) for cell in audit),
-        "three small widgets": len(tagged(notebook, "widget")) >= 3,
-        "three to five exercises": 3 <= len(tagged(notebook, "solution")) <= 5,
         "the common standard of agreement": "tolerance=0.01" in code and not re.search(r"about=(?!True)", code),
         "a finding for each difference": all(row.get("weight") for row in rows if row["verdict"] == "differs"),
     }
-    return [f"lacks {what}" for what, found in wanted.items() if not found]
+    return outline_faults(path) + [f"lacks {what}" for what, found in wanted.items() if not found]
 
 
 def _whole(notebook):

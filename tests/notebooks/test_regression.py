@@ -16,8 +16,9 @@ def each_in_group(prefix):
     return pytest.mark.parametrize("name", cases)
 
 
-def test_all_seven_notebooks_are_there_and_each_paper_has_an_expected_ledger():
-    assert [name[:2] for name in NAMES] == [f"0{number}" for number in range(7)]
+def test_no_notebook_is_missing_and_each_paper_has_an_expected_ledger():
+    assert [name[:2] for name in NAMES] == [f"0{number}" for number in range(len(NAMES))]
+    assert [path.name[:2] for path in maintain.papers()] == ["01", "02", "03", "04", "05"]
     assert [path.name for path in maintain.papers() if not regression.expected(path)] == []
 
 
@@ -46,6 +47,11 @@ def test_papermill_draws_the_stored_figures(name, run_notebook):
 @pytest.mark.parametrize("path", maintain.papers(), ids=lambda path: path.stem)
 def test_a_paper_is_a_lesson_first_and_an_audit_last(path):
     assert stored_checks.lesson_faults(path) == []
+
+
+@pytest.mark.parametrize("path", maintain.lessons(), ids=lambda path: path.stem)
+def test_a_lesson_has_widgets_exercises_a_scenario_and_an_explorer(path):
+    assert stored_checks.outline_faults(path) == []
 
 
 @each_in_group("nbval-")
