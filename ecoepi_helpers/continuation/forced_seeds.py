@@ -65,7 +65,7 @@ def _cycles_near(section: Section, sizes: Array, outcome: np.void, value: float,
     returns = _returns(section, outcome, value, loops if closed else RETURNS)
     if not np.isfinite(returns).all():
         return
-    live = (returns > 0).all(axis=0) | (not section.model.nonnegative)
+    live = np.asarray((returns > 0).all(axis=0) | (not section.model.nonnegative))
     centre = np.exp(np.log(returns).mean(axis=0)) if section.model.nonnegative else returns.mean(axis=0)
     guesses = [returns] * closed + [centre[None]] * (len(returns) > 1)
     for k in () if closed else range(1, most_loops + 1):

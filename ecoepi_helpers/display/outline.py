@@ -33,7 +33,7 @@ def _drawn(ax: Any) -> Iterator[tuple[str, Any]]:
     for collection in filter(lambda item: item.get_visible() and ax.name != "3d", ax.collections):
         if isinstance(collection, QuadMesh):
             corners = np.asarray(collection.get_coordinates())[:-1, :-1].reshape(-1, 2)
-            values = np.ma.asarray(collection.get_array()).ravel()
+            values: np.ndarray = np.ma.asarray(collection.get_array()).ravel()
             if len(corners) == len(values):
                 yield "map", np.ma.column_stack([values, values[:, None] * corners])
         elif isinstance(collection, PathCollection):

@@ -192,7 +192,7 @@ def _breakable(tree: Tree) -> str:
         elif isinstance(item, list):  # in braces nothing breaks
             pieces.append(_source([item]) if _width(item) <= UNBROKEN else f" {_breakable(item)} ")
         else:
-            pieces.append(_BREAKING.get(item, item))
+            pieces.append(_BREAKING.get(item) or item)
     return "".join(pieces)
 
 
@@ -229,7 +229,7 @@ def _typeable(source: str) -> str:
 
 def _accented(letter: str) -> str:
     """A Latin letter in TeX's spelling, or "" if it has none."""
-    base, *accents = unicodedata.normalize("NFD", letter)
+    base, *accents = list(unicodedata.normalize("NFD", letter))
     if base in string.ascii_letters and len(accents) == 1 and accents[0] in ACCENTS:
         return f"\\{ACCENTS[accents[0]]}{{{base}}}"
     return f"\\{LETTERS[letter]}{{}}" if letter in LETTERS else ""

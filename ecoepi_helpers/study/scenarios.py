@@ -63,7 +63,7 @@ class Scenario:
     @property
     def caveats(self) -> tuple[str, ...]:
         """``notes``, and that on the list of equilibria."""
-        return tuple(filter(None, [*self.notes, self.equilibria is not None and self.equilibria.note]))
+        return tuple(filter(None, [*self.notes, "" if self.equilibria is None else self.equilibria.note]))
 
     def page(self) -> Page:
         parts = [html_page(self.sentence, f'<p style="font-size:1.2em"><b>{escape(self.sentence)}</b></p>')]

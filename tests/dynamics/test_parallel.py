@@ -146,7 +146,7 @@ def test_the_thread_count(monkeypatch):
     "model",
     [
         systems.HUTCHINSON,
-        eh.Model("x' = r*x*(1 - x); every 1: x = x/3; r = 1; x(0) = 0.5"),
+        eh.Model("x' = r*x*(1 - x); r = 1; x(0) = 0.5; every 1: x = x/3"),
         eh.Model("x' = r*x*(1 - y); y' = 1e7*(x - y); r = 1; x(0) = 0.5; y(0) = 2"),
     ],
     ids=["delayed", "pulsed", "stiff"],
