@@ -141,8 +141,8 @@ def _rounded(value: float) -> float:
 
 
 def _described(model: Model, search: Search, supports: np.ndarray, start: np.ndarray) -> tuple[list[Equilibrium], bool]:
-    roots, flat, ended = search.run(supports, start)
-    laws = totals(model).all_weights if len(flat.x) else np.zeros((0, search.n))
+    laws = totals(model).all_weights
+    roots, flat, ended = search.run(supports, start, laws)
     multiple, continua = separate(search, flat, start, laws) if len(flat.x) else (flat, [])
     roots = distinct(multiple.join(roots))
     count, notes, held = len(roots.x), [""] * len(roots.x), [False] * len(roots.x)

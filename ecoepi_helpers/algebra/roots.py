@@ -49,13 +49,17 @@ class Search:
         ratio, _ = self.balance(x.reshape(-1, self.n), self.p)
         return np.abs(ratio).max(axis=1).reshape(x.shape[:-1])
 
-    def run(self, faces: np.ndarray, start: np.ndarray) -> tuple[Roots, Roots, bool]:
+    def run(self, faces: np.ndarray, start: np.ndarray, totals: np.ndarray) -> tuple[Roots, Roots, bool]:
         """Isolated roots, samples of the roots that may not be isolated, and whether the search came to an end.
 
         A face with several roots is searched again, around them and with more starts, until a round yields no new
-        one (two rounds, if it has more than three).
+        one (two rounds, if it has more than three). ``totals`` has the weights of each conserved total.
         """
         centre = self._centre()
+        for weights in totals:  # the rates of a closed population need not tell its size, so it is shared out evenly
+            if (weights >= 0).all() and weights @ start > 0:
+                members = weights > 0
+                centre[members] = weights @ start / members.sum() / weights[members]
         centres = np.array([centre, np.where(start != 0, np.abs(start), centre)])
         isolated = flat = self.polish(np.zeros((0, self.n)))
         seeds, ended = np.zeros((int(not faces.any(axis=1).all()), self.n)), True

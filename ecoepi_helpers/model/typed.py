@@ -67,6 +67,8 @@ def _read(
         line = (rates | values).get(TIME) or next(iter(rates.values()))
         source.fail("t is time and takes no value. Give the length of a run as t_end, or rename t", line.first)
     unstarted = [n for n in rates if not names.find(n, {*starts, *start}) and not names.find(f"{n}_0", symbols)]
+    for words in timed["event"]:
+        _require_own_line(source, words, symbols)
     _require_values(source, lines.values(), {*symbols, *clock}, unstarted, language)
     times = [*clock, *[TIME] * (TIME not in {*rates, *values, *given, *terms})]
     functions: dict[str, Function] = {}
@@ -142,6 +144,15 @@ def _read(
         "descriptions": {name: text for name, text in comments.items() if name in {*rates, *constants, *named}},
         **labels,
     }
+
+
+def _require_own_line(source: Source, event: list[Token], known: Collection[str]) -> None:
+    """Point at a definition that follows an event on its line, where it would be one more of the event's changes."""
+    for separator, word, sign in zip(event, event[1:], event[2:], strict=False):
+        if separator.text in (",", ";") and sign.text == "=" and not names.find(word.text, known):
+            source.fail(
+                f"The event changes {word.text:.60}, which has no value. Give it one on a line of its own", word
+            )
 
 
 def _require_values(

@@ -187,6 +187,17 @@ def test_a_running_total_hides_no_equilibrium():
     assert eh.check(found.model, eh.Condition("endemic", "I > 299", ("S", "I")))[0].holds
 
 
+def test_a_closed_population_is_searched_at_its_own_size():
+    """The terms of these rates are most alike at sizes of 1e19."""
+    infection = "0.0166*S*I/(1 + I/0.284)"
+    rates = {"S": f"m*(E + I + R) - {infection}", "E": f"{infection} - (m + 0.396)*E"}
+    rates |= {"I": "0.396*E - (m + 0.0577)*I", "R": "0.0577*I - m*R"}
+    (endemic,) = solve(rates, {"m": 0.00813}, {"S": 16.6, "E": 0, "I": 4e-5, "R": 0}).on("S", "E", "I", "R")
+    threshold = 0.40413 * 0.06583 / 0.396 / 0.0166  # S = threshold*(1 + I/0.284), and E and R are multiples of I
+    expected = (16.60004 - threshold) / (threshold / 0.284 + 0.06583 / 0.396 + 1 + 0.0577 / 0.00813)
+    assert endemic.stable and endemic.state["I"] == pytest.approx(expected)
+
+
 def test_stability_is_that_at_the_start_s_total():
     rates = {"S": "m*(I + R) - b*S*I/(S + I + R)", "I": "b*S*I/(S + I + R) - (m + 0.1)*I", "R": "0.1*I - m*R"}
     found = solve(rates, {"m": 1 / 25550, "b": 0.15}, {"S": 999999, "I": 1, "R": 0})

@@ -66,6 +66,7 @@ def test_an_event_may_make_a_state_negative(line, expected):
     [
         ("at t = 1: half = 2", "line 6, column 11: .*half is none"),
         ("at t = 1: x = 1, x = 2", "sets x twice"),
+        ("at t = 1: x = q; q = 2", "column 18: The event changes q, which has no value"),
         ("at t = 1: x = q", "column 15: Unknown name 'q'"),
         ("at t = 1:", "name = new value"),
         ("at 30: x = 1", "at t = 30"),
