@@ -9,6 +9,11 @@ from ..model import Model, ModelError, interval, number
 
 ACROSS = 10  # a range is at least this many scales wide
 NEAR_ZERO = 1e-8  # a range that ends at zero is followed on a logarithmic scale down to this share of its unit
+OWN_SIZES = 3  # near zero, a scale is at most this many times the value
+THROUGH_ZERO = 0.01  # and in a range that spans zero, the value counts as at least this share of the unit
+FIRST_SAMPLE = 1e4  # times the smallest value of a range that ends at zero
+DECADES = 1.5  # between the further samples of a wide range
+SKEW, NUDGE = 0.1173, 1.37e-4  # any odd numbers will do: they move the samples off round values
 
 
 def count(value: Any, what: str, least: int, most: int) -> int:
@@ -41,8 +46,8 @@ class Axis:
     def scale(self, value: float) -> float:
         """A change that counts as large: a share of the range, or less where the value itself is small."""
         low, high = self.bounds
-        floor = 0.01 * min(-low, high, abs(self.own) or np.inf) if low < 0 < high else 0.0
-        return min((high - low) / ACROSS, 3 * max(abs(value) + floor, min(map(abs, self.inner)) * (not floor)))
+        floor = THROUGH_ZERO * min(-low, high, abs(self.own) or np.inf) if low < 0 < high else 0.0
+        return min((high - low) / ACROSS, OWN_SIZES * max(abs(value) + floor, min(map(abs, self.inner)) * (not floor)))
 
     def samples(self, count: int, decades: bool = True) -> list[float]:
         """``count`` values from end to end, one of them the model's, and some across the decades of a wide range.
@@ -51,12 +56,12 @@ class Axis:
         """
         low, high = self.inner
         if 0 in self.bounds:
-            low, high = (low * 1e4, high) if low > 0 else (low, high * 1e4)
+            low, high = (low * FIRST_SAMPLE, high) if low > 0 else (low, high * FIRST_SAMPLE)
         shares = np.linspace(0, 1, count)
-        values = list(low + (high - low) * (shares + 0.1173 * shares * (1 - shares)))
+        values = list(low + (high - low) * (shares + SKEW * shares * (1 - shares)))
         if low < self.own < high:
             nearest = min(values[1:-1], key=lambda value: abs(value - self.own), default=np.inf)
             values = [self.own] + [v for v in values if v != nearest or abs(v - self.own) > (high - low) / count]
-        if decades and low * high > 0 and (span := abs(np.log10(high / low))) > 1.5:
-            values += list(np.geomspace(low, high, 2 + min(int(span / 1.5), count))[1:-1])
-        return [float(v + np.copysign(1.37e-4 * self.scale(v), (low + high) / 2 - v)) for v in values]
+        if decades and low * high > 0 and (span := abs(np.log10(high / low))) > DECADES:
+            values += list(np.geomspace(low, high, 2 + min(int(span / DECADES), count))[1:-1])
+        return [float(v + np.copysign(NUDGE * self.scale(v), (low + high) / 2 - v)) for v in values]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..dynamics.progress import progress
 from ..model import Frozen, Model, ModelError, takes_model
-from . import local
+from . import derivatives
 from .axis import Axis, count
 from .corrector import Array, Node, begin
 from .delay_curves import DelayedHopf, bounds_stability
@@ -63,7 +63,7 @@ class Curve(Delayed):
 
     def equations(self, u: Array, scale: Array) -> tuple[Array, Array, Any]:
         (residual, derivative, across), m = self.rates(u), self.m
-        second = local.hessian(self.field, self.point(u), self.varied)[..., self.compact]
+        second = derivatives.hessian(self.field, self.point(u), self.varied)[..., self.compact]
         self.within = second[self.live[:, None], self.live]
         value, gradient = self.condition(derivative[:, :m], across, second, scale[:m] / scale[:m, None])
         here = Local(derivative[:, :m], self.within[..., :m], across)
@@ -153,7 +153,7 @@ class Hopf(Curve):
         matrix = jacobian * scale / scale[:, None]
         plane = planes(self.m) @ np.linalg.svd(self.sums(matrix))[2][-1]
         square = np.sum(plane * (matrix @ plane @ matrix.T))
-        l1 = local.first_lyapunov(self.field, self.point(node.u), jacobian, self.live) if square > 0 else np.nan
+        l1 = derivatives.first_lyapunov(self.field, self.point(node.u), jacobian, self.live) if square > 0 else np.nan
         node.tests = np.array([square, l1])
 
     def identify(self, node: Node, test: int, before: Node, after: Node) -> SpecialPoint | None:

@@ -13,14 +13,14 @@ from ..dynamics.progress import progress
 from ..engine import Orbits, field
 from ..engine.layout import FOREVER
 from ..model import Frozen, Model, ModelError, resolve, takes_model
-from . import local
+from . import derivatives
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
+from .cycle_tables import describe, places
 from .equilibria import steady_diagram
 from .forced_seeds import seeds
-from .outline import describe, places
 from .results import Diagram, SpecialPoint, distinct, shortfalls
-from .shooting import MERGES, Floquet, Shooting, by_size, product
+from .shooting import CRITICAL, GREATEST, LOG_PERIOD, MERGES, NEAR_ONE, PARAMETER, Floquet, Shooting, by_size, product
 from .steady import typical
 from .stroboscopic import Section
 from .totals import with_totals_held
@@ -29,7 +29,20 @@ from .zeros import passes
 
 MAX_BRANCHES = 40
 EFFORT = 0.1  # of the simulations: a cycle that attracts only slowly is left to its Hopf point or its parent
-PATIENCE = 100  # a doubled cycle is followed until a multiplier is this large
+LARGEST_MULTIPLIER = 100  # a doubled cycle is followed until one is this large
+# In scales. The first node lies within the first of a bifurcation. A branch that ends as near it is the one born there,
+# and one that ends within the second is carried on to it.
+BESIDE, JOINED = 0.03, 0.06
+FIRST_STEPS = BESIDE / 4.0 ** np.arange(6)  # away from a bifurcation, tried in turn
+STATE_WEIGHT = 0.1  # of the mean states, beside the period and the parameter, in the distance to a bifurcation
+NO_GAP = 1e-7  # a cycle with a smaller gap is an equilibrium, or a shorter cycle gone round twice
+# An orbit that does not close is searched for a return within this share of its range, after up to so many loops.
+CLOSE_RETURN, MOST_LOOPS, MAXIMA, SEARCH_STEPS = 0.03, 8, 300, 50_000
+VISIBLE = (
+    0.02  # of the axis's scale, which is about a tenth of its range: a narrower stable window is not worth a cascade
+)
+FAINT = 1e-4  # of its usual size: an invader starts at this, and a population that stays below it has left
+NO_PART = 1e-9  # of an invasion's largest component: a smaller one is rounding
 EMPTY = np.zeros(0)
 
 
@@ -49,9 +62,11 @@ class Start:
         problem, scale = self.problem, self.problem.scale(self.u)
         if self.heading is None:
             return begin(problem, self.u, scale, np.eye(len(scale))[-1])
-        for size in 0.03 / 4.0 ** np.arange(6):
+        for size in FIRST_STEPS:
             node = begin(problem, self.u + size * self.heading / length(self.heading / scale), scale, self.heading)
-            if node and np.abs(node.local.within - 1).min() < 0.02 and length(((node.u - self.u) / scale)[-2:]) < 0.03:
+            if node is None or not np.abs(node.local.within - 1).min() < NEAR_ONE:
+                continue
+            if length(((node.u - self.u) / scale)[LOG_PERIOD:]) < BESIDE:
                 return node
         return None
 
@@ -61,14 +76,15 @@ class Start:
         if branch.ends[end] != MERGES or branch.problem.present != self.problem.present or not self.origin:
             return np.inf
         a, b = (self.problem.mesh(u).mean(axis=0) / self.problem.unit for u in (node.u, self.u))
-        return length((node.u[-2:] - self.u[-2:]) / node.scale[-2:]) + 0.1 * length(a - b)
+        apart = length((node.u[LOG_PERIOD:] - self.u[LOG_PERIOD:]) / node.scale[LOG_PERIOD:])
+        return apart + STATE_WEIGHT * length(a - b)
 
 
 def _from_hopf(model: Model, axis: Axis, sizes: Array, point: SpecialPoint) -> Start:
     state = np.array(list(point.state.values()))
     problem = Shooting(model, axis, (state != 0) | (not model.nonnegative), sizes, 1)
     jacobian = field(model).jacobian(state, problem.parameters(point.value))
-    frequency, q, _ = local.critical_pair(jacobian[np.ix_(problem.live, problem.live)])
+    frequency, q, _ = derivatives.critical_pair(jacobian[np.ix_(problem.live, problem.live)])
     wave = np.outer(np.exp(2j * np.pi * np.arange(problem.count) / problem.count), q).real
     heading = np.append(wave / state[problem.live] if problem.logs else wave, [0, 0])
     multipliers = np.exp(np.linalg.eigvals(jacobian) * (period := 2 * np.pi / frequency))
@@ -92,10 +108,10 @@ def _from_orbit(model: Model, axis: Axis, sizes: Array, outcome: np.void) -> Sta
     if outcome["kind"] != CYCLE:
         orbits = Orbits(model, state * live)
         orbits["watch"][:, outcome["section"]] = 1
-        maxima = orbits.run(FOREVER, capacity=300, steps=50_000)[1][0, : int(orbits["found"][0])]
+        maxima = orbits.run(FOREVER, capacity=MAXIMA, steps=SEARCH_STEPS)[1][0, : int(orbits["found"][0])]
         places = maxima[:, :n] / (orbits["high"] - orbits["low"] + 1e-9 * sizes)
-        misses = {k: np.abs(places[k:] - places[:-k]).max(axis=1) for k in range(1, min(9, len(places)))}
-        if not (loops := next((k for k, miss in misses.items() if miss.min() < 0.03), 0)):
+        misses = {k: np.abs(places[k:] - places[:-k]).max(axis=1) for k in range(1, min(MOST_LOOPS + 1, len(places)))}
+        if not (loops := next((k for k, miss in misses.items() if miss.min() < CLOSE_RETURN), 0)):
             return None
         best = misses[loops].argmin()
         state, period = maxima[best, :n], maxima[best + loops, n] - maxima[best, n]
@@ -119,9 +135,10 @@ def _matters(branch: Traced, doubling: Node) -> bool:
         return True
     for side in (nodes[place + 1 :], nodes[:place][::-1]):
         for node in side:
-            if abs(node.local.within[0]) > 1 + 1e-4:
+            if abs(node.local.within[0]) > 1 + CRITICAL:
                 break
-            if node is side[-1] or abs(node.u[-1] - doubling.u[-1]) > 0.02 * branch.problem.axes[0].scale(node.u[-1]):
+            width = abs(node.u[PARAMETER] - doubling.u[PARAMETER])
+            if node is side[-1] or width > VISIBLE * branch.problem.axes[0].scale(node.u[PARAMETER]):
                 return True
     return False
 
@@ -130,22 +147,22 @@ def _offspring(branch: Traced, doublings: int) -> Iterator[Start]:
     """The branches that meet this one."""
     old = branch.problem
     for node in (node for node in branch.nodes if node.point):
-        floquet, states, period, value = node.local, old.states(node.u), np.exp(node.u[-2]), node.u[-1]
+        floquet, states, period, value = node.local, old.states(node.u), np.exp(node.u[LOG_PERIOD]), node.u[PARAMETER]
         if node.point and node.point.kind == "period_doubling":
             wanted = bool(old.loops % 2**doublings) and (old.thorough or _matters(branch, node))
             new, mode = old.related(old.mask, 2 * old.loops), _mode(floquet.maps, -1)
-            new.patience = np.inf if old.thorough else PATIENCE
+            new.largest_multiplier = np.inf if old.thorough else LARGEST_MULTIPLIER
             every = 2 * old.count // new.count
             u = new.pack(np.vstack([states, states])[::every], 2 * period, value)
             heading = np.append(np.vstack([mode, -mode])[::every], [0, 0])
             yield Start(new, u, new.across(u, heading), "a period doubling", old.multipliers(node) ** 2, wanted)
         elif node.point and node.point.kind == "cycle_branch_point":
-            if np.abs(floquet.across - 1).min(initial=1) < 1e-4:
+            if np.abs(floquet.across - 1).min(initial=1) < CRITICAL:
                 mode = _mode(floquet.entry, 1)
                 mode /= mode.flat[np.abs(mode).argmax()]
-                if mode.min() > -1e-9:
-                    states[:, old.absent] = np.where(mode > 1e-9 * mode.max(axis=1, keepdims=True), mode, 0)
-                    states[:, old.absent] *= 1e-4 / (mode / old.sizes[old.absent]).max()
+                if mode.min() > -NO_PART:
+                    states[:, old.absent] = np.where(mode > NO_PART * mode.max(axis=1, keepdims=True), mode, 0)
+                    states[:, old.absent] *= FAINT / (mode / old.sizes[old.absent]).max()
                     new = old.related(states.all(axis=0), old.loops)
                     yield Start(
                         new,
@@ -155,13 +172,13 @@ def _offspring(branch: Traced, doublings: int) -> Iterator[Start]:
             else:
                 yield Start(old.related(old.mask, old.loops), node.u, _second_branch(old, node))
     for end, reason in zip((branch.nodes[0], branch.nodes[-1]), branch.ends, strict=True):
-        states, period, value = old.states(end.u), np.exp(end.u[-2]), end.u[-1]
+        states, period, value = old.states(end.u), np.exp(end.u[LOG_PERIOD]), end.u[PARAMETER]
         if reason == MERGES and old.is_doubled(end.u):
             new = old.related(old.mask, max(1, old.loops // 2))
             yield Start(new, new.pack(new.around(states[0], period / 2, value), period / 2, value))
         elif reason.endswith("zero"):
             live = old.mask.copy()
-            live[old.live] = end.local.shape[2] > 1e-4 * old.sizes[old.live]
+            live[old.live] = end.local.shape[GREATEST] > FAINT * old.sizes[old.live]
             if live.sum() >= old.fewest:
                 yield Start(new := old.related(live, old.loops), new.pack(states, period, value))
 
@@ -183,9 +200,9 @@ def _follow(starts: Sequence[Start], doublings: int, thorough: bool) -> tuple[li
             problem = start.problem
             problem.thorough = thorough
             origins.append(start)
-            if not start.wanted or any(start.distance(branch, end) < 0.03 for branch in branches for end in (0, -1)):
+            if not start.wanted or any(start.distance(branch, end) < BESIDE for branch in branches for end in (0, -1)):
                 continue
-            if not (node := start.launch()) or length(problem.gap(node.u)) < 1e-7:
+            if not (node := start.launch()) or length(problem.gap(node.u)) < NO_GAP:
                 if start.origin:
                     notes.append(f"No branch could be started from {start.origin}: it is degenerate or too stiff.")
                 continue
@@ -205,8 +222,8 @@ def _follow(starts: Sequence[Start], doublings: int, thorough: bool) -> tuple[li
 
 def _join(branch: Traced, end: int, start: Start) -> None:
     """Carry an end on to the bifurcation at which the branch is born, if that is this one."""
-    if start.distance(branch, end) < 0.06 and start.multipliers is not None:
-        problem, u, period, value = branch.problem, start.u, np.exp(start.u[-2]), start.u[-1]
+    if start.distance(branch, end) < JOINED and start.multipliers is not None:
+        problem, u, period, value = branch.problem, start.u, np.exp(start.u[LOG_PERIOD]), start.u[PARAMETER]
         if problem.count != start.problem.count:
             u = problem.pack(problem.around(start.problem.states(u)[0], period, value), period, value)
         node = Node(u, EMPTY, EMPTY, Floquet(by_size(start.multipliers), EMPTY, EMPTY, EMPTY, EMPTY, EMPTY))

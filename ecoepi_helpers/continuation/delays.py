@@ -7,7 +7,7 @@ import numpy as np
 
 from ..algebra.delay_roots import Linear
 from ..algebra.delays import DESTABILISING, STABILISING, linearised
-from . import local
+from . import derivatives
 from .corrector import Array, Node, length
 from .results import GivenUp, SpecialPoint
 from .steady import Steady
@@ -48,11 +48,11 @@ class Delayed(Steady):
     def first_lyapunov(self, u: Array, frequency: float) -> float:
         """l1 by the projection formula for delay equations (Bosschaert, Janssens and Kuznetsov).
 
-        Each vector stands for a history ``vector*exp(root*t)``. At a delay of zero this is ``local.first_lyapunov``.
+        Each vector stands for a history ``vector*exp(root*t)``. At a delay of zero this is the ordinary l1.
         """
         linear, system, point = linearised(self.field), self.system(u), self.point(u)
         n, root, (p, q) = len(self.sizes), 1j * frequency, self.critical_vectors(u, frequency)
-        form = local.multilinear(linear.unfolded, np.concatenate([point[linear.sources], point[n:]]))
+        form = derivatives.multilinear(linear.unfolded, np.concatenate([point[linear.sources], point[n:]]))
 
         def history(vector: Array, rate: complex) -> Array:
             whole = np.zeros(n, complex)
@@ -68,7 +68,7 @@ class Delayed(Steady):
         except np.linalg.LinAlgError:
             return np.nan
         terms = np.array([form(wave, wave, wave.conj()), 2 * form(wave, mean), form(wave.conj(), second)])
-        return local.real_sum(p * terms[:, self.live]) / (2 * frequency)
+        return derivatives.real_sum(p * terms[:, self.live]) / (2 * frequency)
 
 
 class Roots(Delayed):

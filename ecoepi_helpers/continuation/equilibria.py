@@ -8,7 +8,7 @@ import numpy as np
 
 from ..algebra import equilibria
 from ..model import Frozen, Model, read_only, takes_model
-from . import local
+from . import derivatives
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
 from .delays import Roots
@@ -20,6 +20,14 @@ from .tracer import Traced, trace
 from .zeros import passes
 
 MAX_BRANCHES = 200
+GENERATIONS = 12  # of branches, each found beside the junctions of the last
+OWN_NOISE, SHARED_NOISE = 1e-10, 1e-14  # a real part has no sign below these shares: of its eigenvalue, of the largest
+# A critical eigenvalue is complex if its imaginary part passes this share of the largest plus so many real parts.
+COMPLEX, BEYOND_REAL = 1e-7, 1e3
+# At a fold the parameter's slope is below the first, and the derivative keeps the second share of its volume nearby.
+VERTICAL, FULL_RANK = 1e-4, 0.3
+SHARPENING_STEPS = 3  # of Newton's method, at a branch point
+SAME_PLACE, BESIDE = 1e-4, 1e-3  # in scales: two branch points are one, and a second branch is looked for
 
 
 def spectrum(matrix: Array) -> Array:
@@ -44,11 +52,12 @@ class Equilibria(Steady):
     def inspect(self, node: Node, near: Node) -> None:
         node.local = values = np.concatenate([spectrum(block) for block in node.local])
         sizes = np.abs(values)
-        node.tests, node.noise = values.real, 1e-10 * sizes + 1e-14 * sizes[: self.m].max(initial=0)
+        node.tests, node.noise = values.real, OWN_NOISE * sizes + SHARED_NOISE * sizes[: self.m].max(initial=0)
 
     def identify(self, node: Node, test: int, before: Node, after: Node) -> SpecialPoint | None:
         value = node.local[test]
-        if abs(value.imag) > 1e-7 * np.nanmax(np.abs(node.local[: self.inside]), initial=0) + 1e3 * abs(value.real):
+        largest = np.nanmax(np.abs(node.local[: self.inside]), initial=0)
+        if abs(value.imag) > COMPLEX * largest + BEYOND_REAL * abs(value.real):
             # A pair across a face would make populations negative.
             return self.special("hopf", node, frequency=float(abs(value.imag))) if test < self.inside else None
         if test < self.inside:
@@ -57,8 +66,8 @@ class Equilibria(Steady):
                 np.linalg.svd(self.rates(n.u)[1] * node.scale / node.scale[:-1, None])[1].prod()
                 for n in (node, before, after)
             )
-            steep = abs(node.tangent[-1]) < 1e-4 * node.scale[-1]
-            if before.tangent[-1] * after.tangent[-1] < 0 and here > 0.3 * max(beside) and steep:
+            steep = abs(node.tangent[-1]) < VERTICAL * node.scale[-1]
+            if before.tangent[-1] * after.tangent[-1] < 0 and here > FULL_RANK * max(beside) and steep:
                 return self.special("fold", node)
             self.sharpen(node)
         return self.special("branch_point", node)
@@ -67,18 +76,18 @@ class Equilibria(Steady):
         """The corrector is singular where branches cross, and loses half its digits there. Win them back."""
         u = node.u
         try:
-            for _ in range(3):
+            for _ in range(SHARPENING_STEPS):
                 residual, derivative = self.crossing(u, node.scale)
                 u = u - np.linalg.solve(derivative, residual) * node.scale
         except np.linalg.LinAlgError:
             return
-        if length((u - node.u) / node.scale) < 1e-4:
+        if length((u - node.u) / node.scale) < SAME_PLACE:
             node.u = u
 
     def hopf(self, node: Node, point: SpecialPoint) -> SpecialPoint:
         """The Hopf point with its l1."""
         jacobian = self.rates(node.u)[1][:, : self.m]
-        return replace(point, l1=local.first_lyapunov(self.field, self.point(node.u), jacobian, self.live))
+        return replace(point, l1=derivatives.first_lyapunov(self.field, self.point(node.u), jacobian, self.live))
 
     def is_stable(self, node: Node) -> bool:
         return bool((node.tests < -node.noise).all())
@@ -98,7 +107,7 @@ def sweep(model: Model, axis: Axis, values: list[float]) -> tuple[list[Traced], 
     problems: dict[bytes, Equilibria] = {}
     branches: list[Traced] = []
     notes: dict[str, None] = {}
-    for turn in range(12):
+    for generation in range(GENERATIONS):
         earlier = len(branches)
         notes |= {items.note: None for items in found if not items.complete}
         seeds = [(value, item) for value, items in zip(values, found, strict=True) for item in items]
@@ -126,7 +135,7 @@ def sweep(model: Model, axis: Axis, values: list[float]) -> tuple[list[Traced], 
                 if not any(passes(problem, b.nodes, start) for b in branches if b.problem is problem):
                     branches.append(trace(problem, start))
                     problem.finish(branches[-1].nodes)
-            elif not turn:
+            elif not generation:
                 notes["Some equilibria are left out: they are degenerate, or the rates have no Jacobian there."] = None
         values = _junctions(axis, branches, earlier) if len(branches) < MAX_BRANCHES else []
         found = [equilibria(model.at({axis.name: value})) for value in values]
@@ -143,10 +152,12 @@ def _junctions(axis: Axis, branches: list[Traced], first: int) -> list[float]:
         or (node in (b.nodes[0], b.nodes[-1]) and b.problem.vanished(node).any())
     ]
     values = [
-        value + side * 1e-3 * axis.scale(value)
+        value + side * BESIDE * axis.scale(value)
         for index, value, state in places
         if index >= first
-        and not any(i != index and abs(v - value) / axis.scale(v) + length(x - state) < 1e-4 for i, v, x in places)
+        and not any(
+            i != index and abs(v - value) / axis.scale(v) + length(x - state) < SAME_PLACE for i, v, x in places
+        )
         for side in (-1, 1)
     ]
     return [value for value in values if axis.inner[0] < value < axis.inner[1]]

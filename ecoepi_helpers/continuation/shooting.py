@@ -20,6 +20,49 @@ DRIFT = 1e-3  # the largest relative error with which the maps may carry the flo
 MERGES = "it merges with an equilibrium or a cycle of half the period"
 ENDLESS = "the period grows without bound"
 
+# Places: among the unknowns, after the states; among the test functions; and in a cycle's ``shape``.
+LOG_PERIOD, PARAMETER = -2, -1
+TURNS, AT_ONE, AT_MINUS_ONE, PAIR, FIRST_INVADER = range(5)
+LEAST, MEAN, GREATEST = range(3)
+
+SEGMENTS, SEGMENTS_IF_LOOPED = 16, 32
+NEARLY_SPENT = 0.9  # of WORK: a branch ends here, so that its last step is still whole
+# The scales of the unknowns, which set the length of a step.
+SMALL_SWING = 0.3  # in a state's unit: no state has a smaller scale, however small the cycle
+RARE, RARE_SCALE = 4, 0.5  # e-folds below its usual size from which a logarithm's scale grows, and by how much for each
+PERIOD_SCALE = 0.5  # of its logarithm
+AXIS_SCALE, VALUE_SCALE = 1.5, 0.03  # the parameter's is the larger of these shares: of the axis's scale, of its value
+# A zero of a test function is a bifurcation only if the multipliers bear it out.
+TEST_NOISE = 1e-6  # a smaller test has no sign
+CRITICAL = 1e-4  # a multiplier this near the unit circle is on it, and one this far from the real axis may be complex
+NEARLY_REAL = 1e-2  # rounding splits a double real multiplier by up to this
+VERTICAL, TURNING = 1e-5, 1e-2  # slopes of the parameter at a fold: in any case, and if the branch turns in this step
+ZERO_VALUE = 1e-6  # in scales: a special point this near a parameter of zero is reported at zero
+# The ``gap`` closes where a cycle merges with an equilibrium or with its parent, and a multiplier then nears 1.
+NEAR_ONE = 0.02
+MERGED, MERGED_IF_CRITICAL = 0.004, 0.03  # gaps. With a multiplier at 1 the corrector can come no nearer
+MERGING = 0.02  # a turn of the branch at a smaller gap is that merger, and no fold
+PARENT_SWING = 10  # gaps: a cycle that still swings by more merges with a cycle
+GAP_KEPT, GAP_PER_STEP = (
+    0.2,
+    0.6,
+)  # the least share of the gap that a step may leave, and the most that it aims to close
+CROSSES, LONG_STEP = 1e-12, 0.01  # a product of tests below minus the first changes sign; the second is in scales
+# Other ends of a branch. Most need the parameter to have stalled.
+STALLED_SLOPE = 1e-3  # of the parameter along the branch
+FAMILY_GAP, FAMILY_TESTS, FAMILY_NODES = 0.3, 1e-8, 3  # large cycles, with no slope and a multiplier 1, node after node
+DYING, GONE, UNBOUNDED = 1e-3, 1e-6, 1e6  # shares of a population's usual size
+FALLING = 1e-3  # the slope of a population's logarithm along the branch, in scales
+LINGERS = 1e-3  # of its range per period: a cycle that moves so slowly somewhere is passing a saddle
+LONGER, FAR_LONGER = 20, 1e4  # times its shortest, a period is endless: if the parameter has stalled, and in any case
+WINDING_FOLDS, NARROWING, NARROW = (
+    4,
+    0.7,
+    0.1,
+)  # so many folds, each swing this share of the last, end within this scale
+# In telling cycles apart, their shapes are known to this share of their size, and so have this small a weight.
+SHAPE_ERROR, SHAPE_WEIGHT = 0.01, 4e-3
+
 
 class Floquet(NamedTuple):
     within: Array  # the multipliers within the face, without the trivial one
@@ -47,14 +90,15 @@ class Shooting(Problem):
     """
 
     tolerance, precision, shortest, steps = 2e-6, 1e-7, 1e-5, 600
-    thorough, patience = False, np.inf  # whether to go on through endless folds; the multiplier at which to give up
+    thorough = False  # whether to go on through endless folds
+    largest_multiplier = np.inf  # at which to give up
     fewest = 2  # live states that a cycle needs
 
     def __init__(self, model: Model, axis: Axis, live: Array, sizes: Array, loops: int) -> None:
         self.model, self.axes, self.mask, self.sizes, self.loops = model, (axis,), live, sizes, loops
         self.live, self.absent, self.m = np.flatnonzero(live), np.flatnonzero(~live), int(live.sum())
         self.present = tuple(model.states[i] for i in self.live)
-        self.count, self.logs, self.work = 16 if loops == 1 else 32, model.nonnegative, 0.0
+        self.count, self.logs, self.work = SEGMENTS if loops == 1 else SEGMENTS_IF_LOOPED, model.nonnegative, 0.0
         self.unit = np.ones(self.m) if self.logs else sizes
         self.values, self.field = np.array(list(model.parameters.values())), field(model)
         self.rows = np.arange(self.count * self.m).reshape(self.count, self.m)
@@ -80,7 +124,7 @@ class Shooting(Problem):
         return np.concatenate([(np.log(live) if self.logs else live).ravel(), [np.log(period), value]])
 
     def mesh(self, u: Array) -> Array:
-        return u[:-2].reshape(-1 if self.m else self.count, self.m)
+        return u[:LOG_PERIOD].reshape(-1 if self.m else self.count, self.m)
 
     def states(self, u: Array) -> Array:
         states = np.zeros((self.count, len(self.mask)))
@@ -91,7 +135,12 @@ class Shooting(Problem):
         return np.where(np.arange(len(self.values)) == self.axes[0].index, np.asarray(value)[..., None], self.values)
 
     def equations(self, u: Array, scale: Array) -> tuple[Array, Array, Any]:
-        starts, p, step, live = self.states(u), self.parameters(u[-1]), np.exp(u[-2]) / self.count, self.live
+        starts, p, step, live = (
+            self.states(u),
+            self.parameters(u[PARAMETER]),
+            np.exp(u[LOG_PERIOD]) / self.count,
+            self.live,
+        )
         residual, derivative = np.zeros(len(u) - 1), np.zeros((len(u) - 1, len(u)))
         if self.work > WORK:
             return residual * np.nan, derivative, None
@@ -107,21 +156,23 @@ class Shooting(Problem):
         rows, following = self.rows, np.roll(self.rows, -1, axis=0)
         residual[rows] = (np.log(last) if self.logs else last) - u[following]
         derivative[rows[..., None], rows[:, None]], derivative[rows, following] = maps, -1
-        derivative[rows, -2], derivative[rows, -1] = flows[1] * step, shifts
-        derivative[-1, :-2] = flows[0].ravel() / scale[:-2] ** 2
+        derivative[rows, LOG_PERIOD], derivative[rows, PARAMETER] = flows[1] * step, shifts
+        derivative[-1, :LOG_PERIOD] = flows[0].ravel() / scale[:LOG_PERIOD] ** 2
         shape = [orbits["low"].min(axis=0), orbits["area"].mean(axis=0) / step, orbits["high"].max(axis=0)]
         return residual, derivative, (maps, entry, flows, np.array(shape)[:, live])
 
     def scale(self, u: Array, near: Node | None = None) -> Array:
         mesh = self.mesh(u)
-        sizes = np.maximum(np.ptp(mesh, axis=0) / 2, 0.3 * self.unit)
+        sizes = np.maximum(np.ptp(mesh, axis=0) / 2, SMALL_SWING * self.unit)
         if self.logs:  # the logarithm of a population that is dying out falls ever faster
-            sizes = np.maximum(sizes, 0.5 * (np.log(self.sizes[self.live]) - mesh.max(axis=0) - 4))
+            sizes = np.maximum(sizes, RARE_SCALE * (np.log(self.sizes[self.live]) - mesh.max(axis=0) - RARE))
         whole = np.tile(sizes * (self.count * self.m) ** 0.5, self.count)
-        return np.concatenate([whole, [0.5, max(1.5 * self.axes[0].scale(u[-1]), 0.03 * abs(u[-1]))]])
+        parameter = max(AXIS_SCALE * self.axes[0].scale(u[PARAMETER]), VALUE_SCALE * abs(u[PARAMETER]))
+        return np.concatenate([whole, [PERIOD_SCALE, parameter]])
 
     def inspect(self, node: Node, near: Node) -> None:
-        if np.ptp(self.mesh(node.u) / self.unit, axis=0).max() < 0.3:  # a small cycle feels even the last Newton step
+        # A small cycle feels even the last Newton step.
+        if np.ptp(self.mesh(node.u) / self.unit, axis=0).max() < SMALL_SWING:
             node.local = self.equations(node.u, node.scale)[2] or node.local
         maps, entry, flows, shape = node.local
         sizes = node.scale[: self.m]
@@ -146,37 +197,36 @@ class Shooting(Problem):
         node.local, within, across = floquet, floquet.within, floquet.across
         pairs = within[self.pairs[0]] * within[self.pairs[1]]
         signs = [np.prod((x - k) / (1 + np.abs(x))).real for x, k in ((within, 1), (within, -1), (pairs, 1))]
-        node.tests, node.noise = np.array([0, *signs, *np.log(np.abs(across) + 1e-300)]), 1e-6
+        node.tests, node.noise = np.array([0, *signs, *np.log(np.abs(across) + 1e-300)]), TEST_NOISE
         self.turned(node)
 
     def crossings(self, a: Node, b: Node) -> Array:
         crossing = super().crossings(a, b)
-        crossing[0] &= not crossing[1]  # a fold is both a turn and a multiplier 1
+        crossing[TURNS] &= not crossing[AT_ONE]  # a fold is both a turn and a multiplier 1
         return crossing
 
     def turned(self, node: Node) -> None:
-        node.tests = np.append(node.tangent[-1] / node.scale[-1], node.tests[1:])
+        node.tests = np.append(node.tangent[PARAMETER] / node.scale[PARAMETER], node.tests[AT_ONE:])
 
     def identify(self, node: Node, test: int, before: Node, after: Node) -> SpecialPoint | None:
         """The tests are for: a turn of the branch; a multiplier 1; -1; a pair with product 1; then each invader."""
         floquet, kind = node.local, "cycle_branch_point"
-        within, circle = floquet.within, floquet.within[np.abs(np.abs(floquet.within) - 1) < 1e-4]
-        turns = before.tests[0] * after.tests[0] < 0
-        if test == 0 and (np.abs(within - 1).min() > 1e-4 or length(self.gap(node.u)) < 0.02):
+        within, circle = floquet.within, floquet.within[np.abs(np.abs(floquet.within) - 1) < CRITICAL]
+        turns = before.tests[TURNS] * after.tests[TURNS] < 0
+        if test == TURNS and (np.abs(within - 1).min() > CRITICAL or length(self.gap(node.u)) < MERGING):
             return None
-        if test == 1 and (abs(node.tests[0]) < 1e-5 or (turns and abs(node.tests[0]) < 1e-2)):
+        if test == AT_ONE and (abs(node.tests[TURNS]) < VERTICAL or (turns and abs(node.tests[TURNS]) < TURNING)):
             kind = "cycle_fold"
-        elif test in (2, 3):
-            kind = "period_doubling" if test == 2 else "torus"
-        if floquet.trouble or (
-            test < 4 and not (circle.imag > 1e-4 if test == 3 else np.abs(circle.imag) < 1e-2).any()
-        ):
+        elif test in (AT_MINUS_ONE, PAIR):
+            kind = "period_doubling" if test == AT_MINUS_ONE else "torus"
+        borne_out = (circle.imag > CRITICAL if test == PAIR else np.abs(circle.imag) < NEARLY_REAL).any()
+        if floquet.trouble or (test < FIRST_INVADER and not borne_out):
             return None
-        if test > 3 and abs(floquet.across[test - 4] - 1) > 1e-4:
+        if test >= FIRST_INVADER and abs(floquet.across[test - FIRST_INVADER] - 1) > CRITICAL:
             return None
         state = Frozen(zip(self.model.states, self.states(node.u)[0].tolist(), strict=True))
-        value = float(node.u[-1]) if abs(node.u[-1]) > 1e-6 * node.scale[-1] else 0.0
-        period, multipliers = float(np.exp(node.u[-2])), read_only(self.multipliers(node))
+        value = float(node.u[PARAMETER]) if abs(node.u[PARAMETER]) > ZERO_VALUE * node.scale[PARAMETER] else 0.0
+        period, multipliers = float(np.exp(node.u[LOG_PERIOD])), read_only(self.multipliers(node))
         return SpecialPoint(kind, Frozen({self.axes[0].name: value}), state, period=period, multipliers=multipliers)
 
     def multipliers(self, node: Node) -> Array:
@@ -190,12 +240,12 @@ class Shooting(Problem):
     def merges(self, node: Node) -> bool:
         """Whether the gap is about to close."""
         gap, neutral = self.gap(node.u), np.abs(node.local.within - 1).min()
-        small = length(gap) < (0.03 if neutral < 1e-4 else 0.004)
-        return bool(gap @ self.gap(node.tangent) < 0 and small and neutral < 0.02)
+        small = length(gap) < (MERGED_IF_CRITICAL if neutral < CRITICAL else MERGED)
+        return bool(gap @ self.gap(node.tangent) < 0 and small and neutral < NEAR_ONE)
 
     def is_doubled(self, u: Array) -> bool:
         """Whether a cycle that merges does so with one of half the period, and not with an equilibrium."""
-        return bool(np.ptp(self.mesh(u) / self.unit, axis=0).max() > 10 * length(self.gap(u)))
+        return bool(np.ptp(self.mesh(u) / self.unit, axis=0).max() > PARENT_SWING * length(self.gap(u)))
 
     def follows(self, node: Node, new: Node) -> bool:
         """Two ways to slip onto another branch.
@@ -204,62 +254,68 @@ class Shooting(Problem):
         multiplier passes 1 without a turn only where branches cross: a long step may have jumped a near miss.
         """
         before, after = self.gap(node.u), self.gap(new.u)
-        turns, passes_one = (node.tests * new.tests)[:2] < -1e-12
-        jumped = passes_one and not turns and length((new.u - node.u) / node.scale) > 0.01
-        return bool(before @ after > 0.2 * before @ before) and not jumped
+        turns, passes_one = (node.tests * new.tests)[[TURNS, AT_ONE]] < -CROSSES
+        jumped = passes_one and not turns and length((new.u - node.u) / node.scale) > LONG_STEP
+        return bool(before @ after > GAP_KEPT * before @ before) and not jumped
 
     def longest(self, node: Node) -> float:
         gap = self.gap(node.u)
         closing = -float(gap @ self.gap(node.tangent)) / (gap @ gap)
-        across = abs(node.tangent[-1]) / (1.5 * self.axes[0].scale(node.u[-1]))  # above 1 in a very narrow range
-        return LONGEST / max(1, across, LONGEST * closing / 0.6)
+        # This is above 1 in a very narrow range.
+        across = abs(node.tangent[PARAMETER]) / (AXIS_SCALE * self.axes[0].scale(node.u[PARAMETER]))
+        return LONGEST / max(1, across, LONGEST * closing / GAP_PER_STEP)
 
     def dying(self, node: Node, share: float) -> Array:
         """Which live populations stay below this share of their usual size, and are falling."""
         small = self.mesh(node.u).max(axis=0) < np.log(share * self.sizes[self.live])
-        return small & (self.mesh(node.tangent / node.scale).mean(axis=0) < -1e-3) & self.logs
+        return small & (self.mesh(node.tangent / node.scale).mean(axis=0) < -FALLING) & self.logs
 
     def stop(self, nodes: list[Node]) -> str:
         node, floquet = nodes[-1], nodes[-1].local
-        gap, stalled = self.gap(node.u), abs(node.tests[0]) < 1e-3
+        gap, stalled = self.gap(node.u), abs(node.tests[TURNS]) < STALLED_SLOPE
         if self.merges(node):
             return MERGES
-        if length(gap) > 0.3 and all(np.abs(other.tests[:2]).max() < 1e-8 for other in nodes[-3:]):
+        neutral = (np.abs(other.tests[[TURNS, AT_ONE]]).max() < FAMILY_TESTS for other in nodes[-FAMILY_NODES:])
+        if length(gap) > FAMILY_GAP and all(neutral):
             return "the cycles form a neutral family at one value of the parameter"
-        if stalled and self.dying(node, 1e-6).any():
-            gone = np.array(self.present)[self.dying(node, 1e-3)]
+        if stalled and self.dying(node, GONE).any():
+            gone = np.array(self.present)[self.dying(node, DYING)]
             return f"{', '.join(gone)} reach{'es' * (len(gone) == 1)} zero"
-        longer = np.exp(node.u[-2] - min(other.u[-2] for other in nodes))
+        longer = np.exp(node.u[LOG_PERIOD] - min(other.u[LOG_PERIOD] for other in nodes))
         sizes = np.ptp(self.mesh(node.u), axis=0) + 1e-9 * self.unit
-        slowest = np.abs(floquet.flows / sizes).max(axis=1).min() * np.exp(node.u[-2])
-        if node.tangent[-2] > 0 and ((stalled and (slowest < 1e-3 or longer > 20)) or longer > 1e4):
+        slowest = np.abs(floquet.flows / sizes).max(axis=1).min() * np.exp(node.u[LOG_PERIOD])
+        if node.tangent[LOG_PERIOD] > 0 and (
+            (stalled and (slowest < LINGERS or longer > LONGER)) or longer > FAR_LONGER
+        ):
             return ENDLESS
-        if stalled and (np.ptp(self.states(node.u), axis=0) > 1e6 * self.sizes).any():
+        if stalled and (np.ptp(self.states(node.u), axis=0) > UNBOUNDED * self.sizes).any():
             return "the cycle grows without bound"
-        if abs(floquet.within[0]) > self.patience:
-            return GivenUp(f"a multiplier passes {self.patience:g}")
+        if abs(floquet.within[0]) > self.largest_multiplier:
+            return GivenUp(f"a multiplier passes {self.largest_multiplier:g}")
         if not self.thorough and self.winds(nodes):
             return GivenUp(ENDLESS)
-        return floquet.trouble or (SPENT if self.work > 0.9 * WORK else "")
+        return floquet.trouble or (SPENT if self.work > NEARLY_SPENT * WORK else "")
 
     def stalled(self, node: Node) -> str:
         return SPENT if self.work > WORK else STALLED
 
     def winds(self, nodes: list[Node]) -> bool:
         """Whether the last folds close in on one value as the period grows, as they do near a Shilnikov orbit."""
-        folds = np.array([node.u[-2:] for node in nodes if node.point and node.point.kind == "cycle_fold"][-4:])
-        if len(folds) < 4 or nodes[-1].u[-2] < folds[-1, 0]:
+        folds = np.array([node.u for node in nodes if node.point and node.point.kind == "cycle_fold"][-WINDING_FOLDS:])
+        if len(folds) < WINDING_FOLDS or nodes[-1].u[LOG_PERIOD] < folds[-1, LOG_PERIOD]:
             return False
-        longer, swings = np.diff(folds[:, 0]), np.abs(np.diff(folds[:, 1]))
-        return bool(
-            (longer > 0).all() and (swings[1:] < 0.7 * swings[:-1]).all() and swings[-1] < 0.1 * nodes[-1].scale[-1]
-        )
+        longer, swings = np.diff(folds[:, LOG_PERIOD]), np.abs(np.diff(folds[:, PARAMETER]))
+        narrowing = (swings[1:] < NARROWING * swings[:-1]).all()
+        return bool((longer > 0).all() and narrowing and swings[-1] < NARROW * nodes[-1].scale[PARAMETER])
 
     def offsets(self, nodes: Sequence[Node], target: Node) -> Array:
-        return (np.array([node.u[-1] for node in nodes]) - target.u[-1]) / target.scale[-1]
+        return (np.array([node.u[PARAMETER] for node in nodes]) - target.u[PARAMETER]) / target.scale[PARAMETER]
 
     def distance(self, node: Node, target: Node) -> float:
         """Free of the phase. The shapes are known only roughly, so they count for little."""
         a, b = node.local.shape, target.local.shape
-        rough = np.abs((a - b) / (b[2] - b[0] + 0.01 * (b[2] if self.logs else self.unit))).max()
-        return length((node.u[-2:] - target.u[-2:]) / target.scale[-2:]) + 4e-3 * float(rough)
+        rough = np.abs(
+            (a - b) / (b[GREATEST] - b[LEAST] + SHAPE_ERROR * (b[GREATEST] if self.logs else self.unit))
+        ).max()
+        apart = length((node.u[LOG_PERIOD:] - target.u[LOG_PERIOD:]) / target.scale[LOG_PERIOD:])
+        return apart + SHAPE_WEIGHT * float(rough)

@@ -9,10 +9,11 @@ import pandas as pd
 from ..algebra.delays import linearised
 from ..engine import field
 from ..model import Frozen, Model, totals
-from . import local
-from .local import Array
+from . import derivatives
+from .derivatives import Array
 
 CANCELLED = 1e-6  # a sum this small beside its terms is zero, as a point is located to about the square of that
+ROUNDING = 1e-12  # a smaller entry of a unit eigenvector is zero
 _FORMULAS = {
     "by_parameter": r"w^T F_\mu",
     "mixed": r"w^T DF_\mu\, v",
@@ -72,7 +73,7 @@ def _null_vector(matrix: Array) -> tuple[Array, float]:
     """The eigenvector of the eigenvalue nearest zero, with its largest entry positive, and that eigenvalue's size."""
     values, vectors = np.linalg.eig(matrix)
     vector = vectors[:, np.abs(values).argmin()].real
-    vector = np.where(np.abs(vector) < 1e-12, 0, vector)
+    vector = np.where(np.abs(vector) < ROUNDING, 0, vector)
     return vector * np.sign(vector[np.abs(vector).argmax()]), float(np.abs(values).min())
 
 
@@ -80,9 +81,9 @@ def sotomayor(model: Model, parameter: str, value: float, state: Frozen[float], 
     """At a fold or a branch point of ``model``. None where the rates lack the derivatives."""
     problem, n, index = field(model), len(model.states), list(model.parameters).index(parameter)
     point = np.array([*state.values(), *(model.parameters | {parameter: value}).values()])
-    rows = local.linearisation(problem)(point)
+    rows = derivatives.linearisation(problem)(point)
     jacobian, by_parameter = rows[:, 1 : n + 1], rows[:, 1 + n + index]
-    if not (np.abs(jacobian) < local.SINGULAR).all():
+    if not (np.abs(jacobian) < derivatives.SINGULAR).all():
         return None
     size, weights = np.abs(np.linalg.eigvals(jacobian)).max(), totals(model, [parameter]).weights
     absent = point[:n] == 0
@@ -107,7 +108,7 @@ def sotomayor(model: Model, parameter: str, value: float, state: Frozen[float], 
         moves = np.linalg.lstsq(bordered, -by_parameter)[0]
 
     def terms(*vectors: Array) -> tuple[Array, Array]:
-        return local.terms(problem, point, (index,), [np.append(x, 0) if len(x) == n else x for x in vectors])
+        return derivatives.terms(problem, point, (index,), [np.append(x, 0) if len(x) == n else x for x in vectors])
 
     def along_w(*vectors: Array) -> Array:
         equations, values = terms(*vectors)
@@ -116,7 +117,7 @@ def sotomayor(model: Model, parameter: str, value: float, state: Frozen[float], 
     branch, curved = np.append(moves, 1), np.bincount(*terms(v, v), minlength=n)
     drive, mixed, a = _sum(w * by_parameter), _sum(along_w(v, np.eye(n + 1)[n])), _sum(along_w(v, v))
     b, cubic = _sum(along_w(v, branch)), np.empty(0) if a else along_w(v, v, v)
-    if not np.isfinite([drive, mixed, a, b]).all() or abs(a) > local.SINGULAR:
+    if not np.isfinite([drive, mixed, a, b]).all() or abs(a) > derivatives.SINGULAR:
         return None
     if fold:
         kind, direction = "saddle-node" if drive and a else "degenerate", None

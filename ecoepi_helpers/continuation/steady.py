@@ -9,7 +9,7 @@ import numpy as np
 from ..algebra.balance import SWITCHES
 from ..engine import field
 from ..model import Frozen, Model
-from . import local
+from . import derivatives
 from .axis import Axis
 from .corrector import RANGE, Array, Node, Problem, correct, length
 from .results import STALLED, SpecialPoint
@@ -53,7 +53,7 @@ class Steady(Problem):
         self.places = np.array([*self.live, *(n + i for i in self.varied)])
         self.compact = np.array([*self.live, *range(n, n + len(axes))])  # the same places, in a Hessian
         self.across = np.ix_(self.absent, 1 + self.absent)
-        self.evaluate = local.linearisation(self.field)
+        self.evaluate = derivatives.linearisation(self.field)
         start = np.abs(list(model.initial.values()))
         self.floor = 0.0 if model.nonnegative else LEAST_SCALE * np.where(start > 0, start, sizes)[self.live]
 
@@ -78,14 +78,16 @@ class Steady(Problem):
 
     def hessian(self, u: Array) -> Array:
         """The live rates' second derivatives by ``u``."""
-        return local.hessian(self.field, self.point(u), self.varied)[np.ix_(self.live, self.compact, self.compact)]
+        return derivatives.hessian(self.field, self.point(u), self.varied)[
+            np.ix_(self.live, self.compact, self.compact)
+        ]
 
     def crossing(self, u: Array, scale: Array) -> tuple[Array, Array]:
-        """``local.crossing`` at ``u``, by the scaled unknowns."""
+        """``derivatives.crossing`` at ``u``, by the scaled unknowns."""
         residual, derivative, _ = self.rates(u)
         second = self.hessian(u) * scale * scale[:, None]
         rows = np.abs(derivative * scale).max(axis=1) + np.abs(second).max(axis=(1, 2)) + 1e-300
-        return local.crossing(residual / rows, derivative * scale / rows[:, None], second / rows[:, None, None])
+        return derivatives.crossing(residual / rows, derivative * scale / rows[:, None], second / rows[:, None, None])
 
     def first_scale(self, u: Array) -> Array:
         states = u[: self.m] if self.model.nonnegative else np.maximum(np.abs(u[: self.m]), MEMORY * self.sizes)

@@ -11,13 +11,29 @@ from ..model import Model, ModelError, starts
 from .axis import Axis
 from .corrector import TURN, Array, Node, angle, directions, length
 from .results import SPENT, GivenUp
-from .shooting import DEEPEST, MERGES, MOST_UNSTABLE, WORK, Floquet, Shooting, by_size, product
+from .shooting import (
+    DEEPEST,
+    DYING,
+    GONE,
+    GREATEST,
+    LOG_PERIOD,
+    MERGES,
+    MOST_UNSTABLE,
+    NEARLY_SPENT,
+    PARAMETER,
+    STALLED_SLOPE,
+    TURNS,
+    UNBOUNDED,
+    WORK,
+    Floquet,
+    Shooting,
+    by_size,
+    product,
+)
 
 NUDGE = 1e-5  # of the parameter's size, for a central difference
 PERIOD_SCALE = 5.0  # of the period's logarithm. It only follows the parameter, so it need not shorten the steps
 BESIDE_KINK = 30  # in shortest steps: where to look on both sides of a place at which no step succeeds
-STALLED_SLOPE = 1e-3  # of the parameter along the branch
-DYING, GONE, UNBOUNDED = 1e-3, 1e-6, 1e6  # shares of a population's usual size
 
 
 class Section:
@@ -89,7 +105,7 @@ class Stroboscopic(Shooting):
 
     def equations(self, u: Array, scale: Array) -> tuple[Array, Array, Any]:
         residual, derivative = np.zeros(len(u) - 1), np.zeros((len(u) - 1, len(u)))
-        first, live, count, values = self.states(u), self.live, self.count, self._nudged(u[-1])
+        first, live, count, values = self.states(u), self.live, self.count, self._nudged(u[PARAMETER])
         periods = self.section.periods(values)
         if self.work > WORK or not (periods > 0).all() or not np.isfinite(first).all():
             return residual * np.nan, derivative, None
@@ -103,10 +119,10 @@ class Stroboscopic(Shooting):
         if self.logs:
             maps, last = maps * first[:, None, live] / last[0][..., None], np.log(last)
         rows, following, width = self.rows, np.roll(self.rows, -1, axis=0), values[2] - values[1]
-        residual[rows], residual[-1] = last[0] - u[following], np.log(count * periods[0]) - u[-2]
-        derivative[rows[..., None], rows[:, None]], derivative[rows, -1] = maps, (last[2] - last[1]) / width
+        residual[rows], residual[-1] = last[0] - u[following], np.log(count * periods[0]) - u[LOG_PERIOD]
+        derivative[rows[..., None], rows[:, None]], derivative[rows, PARAMETER] = maps, (last[2] - last[1]) / width
         derivative[rows, following] -= 1
-        derivative[-1, -2:] = -1, np.log(periods[2] / periods[1]) / width
+        derivative[-1, LOG_PERIOD:] = -1, np.log(periods[2] / periods[1]) / width
         low, mean, high = (orbits[name][:count, live] for name in ("low", "area", "high"))
         shape = np.array([low.min(axis=0), mean.mean(axis=0) / periods[0], high.max(axis=0)])
         return residual, derivative, (maps, entry, shape)
@@ -124,7 +140,7 @@ class Stroboscopic(Shooting):
 
     def scale(self, u: Array, near: Node | None = None) -> Array:
         scale = super().scale(u, near)
-        scale[-2] = PERIOD_SCALE
+        scale[LOG_PERIOD] = PERIOD_SCALE
         return scale
 
     def inspect(self, node: Node, near: Node) -> None:
@@ -160,28 +176,30 @@ class Stroboscopic(Shooting):
             return ""
         if self.merges(node):
             return MERGES
-        if abs(node.tests[0]) < STALLED_SLOPE:
-            shares, falling = floquet.shape[2] / self.sizes[self.live], self.mesh(node.tangent).mean(axis=0) < 0
+        if abs(node.tests[TURNS]) < STALLED_SLOPE:
+            shares, falling = floquet.shape[GREATEST] / self.sizes[self.live], self.mesh(node.tangent).mean(axis=0) < 0
             if self.logs and (falling & (shares < GONE)).any():
                 gone = np.array(self.present)[falling & (shares < DYING)]
                 return f"{', '.join(gone)} reach{'es' * (len(gone) == 1)} zero"
             if (np.abs(shares) > UNBOUNDED).any():
                 return "the cycle grows without bound"
-        if abs(floquet.within[0]) > self.patience:
-            return GivenUp(f"a multiplier passes {self.patience:g}")
-        return floquet.trouble or (SPENT if self.work > 0.9 * WORK else "")
+        if abs(floquet.within[0]) > self.largest_multiplier:
+            return GivenUp(f"a multiplier passes {self.largest_multiplier:g}")
+        return floquet.trouble or (SPENT if self.work > NEARLY_SPENT * WORK else "")
 
     def distance(self, node: Node, target: Node) -> float:
         """Whichever of its periods each cycle starts with."""
         a, b = self.mesh(node.u), self.mesh(target.u)
         if a.shape != b.shape:
             return math.inf
-        apart = min(length((np.roll(a, turn, axis=0) - b).ravel() / target.scale[:-2]) for turn in range(len(b)))
-        return math.hypot(apart, (node.u[-1] - target.u[-1]) / target.scale[-1])
+        apart = min(
+            length((np.roll(a, turn, axis=0) - b).ravel() / target.scale[:LOG_PERIOD]) for turn in range(len(b))
+        )
+        return math.hypot(apart, (node.u[PARAMETER] - target.u[PARAMETER]) / target.scale[PARAMETER])
 
     def extremes(self, cycles: Array) -> tuple[Array, Array]:
         """Each cycle's least and greatest states, on the integrator's interpolant and on both sides of each pulse."""
-        values, n = np.repeat(cycles[:, -1], self.count), len(self.mask)
+        values, n = np.repeat(cycles[:, PARAMETER], self.count), len(self.mask)
         found = []
         for sign, name in ((-1, "low"), (1, "high")):
             orbits = self.section.orbits(np.concatenate([self.states(u) for u in cycles]), values)

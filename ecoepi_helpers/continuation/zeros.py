@@ -11,6 +11,10 @@ from .corrector import TURN, Array, Node, Problem, angle, correct, length
 
 LOCATED = 1e-4  # of its size at the ends of a step: a test function this small is at its zero
 ASIDE = (1e-2, 1e-4, 1e-6)  # shares of a step, at which to look beside a zero for another
+BRIDGE = 1e-3  # of a step: how far on each side of a singular place to take the nodes that span it
+FINER, ITERATIONS = 0.01, 60  # Brent's method works to this share of the corrector's precision
+PROBES, MARGIN = 6, 0.02  # of a dip in a test function, each at least this share of a step from a known node
+NEARBY, ON_PLANE, SAME_PLACE = 0.1, 1e-8, 1e-4  # in scales: a point worth trying, its plane reached, and the same point
 
 
 class Arc:
@@ -39,7 +43,7 @@ class Arc:
     def bridge(self, s: float) -> Node:
         """Where branches cross the corrector is singular: interpolate between nodes close by on both sides."""
         left, right = max(k for k in self.known if k < s), min(k for k in self.known if k > s)
-        left, right = left if s - left < 2e-3 else s - 1e-3, right if right - s < 2e-3 else s + 1e-3
+        left, right = left if s - left < 2 * BRIDGE else s - BRIDGE, right if right - s < 2 * BRIDGE else s + BRIDGE
         a, b, x = self(left), self(right), (s - left) / (right - left)
         u = a.u + x * (b.u - a.u)
         residual, _, local = self.problem.equations(u, a.scale)
@@ -69,8 +73,8 @@ class Arc:
             return result if abs(result) > small else 0.0
 
         with contextlib.suppress(FloatingPointError, ValueError, ZeroDivisionError):
-            width = 0.01 * self.problem.precision / length(self.chord)
-            root = brentq(value, 0, 1, xtol=width, maxiter=60, disp=False)
+            width = FINER * self.problem.precision / length(self.chord)
+            root = brentq(value, 0, 1, xtol=width, maxiter=ITERATIONS, disp=False)
             return self.known[min(self.known, key=lambda s: abs(s - root))]
         return min(self.known.values(), key=lambda node: np.nan_to_num(abs(function(node)), nan=np.inf))
 
@@ -86,7 +90,7 @@ def zeros(problem: Problem, a: Node, b: Node) -> list[Node]:
         return []
     sizes, noise = np.maximum(np.abs(a.tests), np.abs(b.tests)), np.maximum(a.noise, b.noise) + 0 * a.tests
     for test in np.flatnonzero(crossing & (sizes > noise)):
-        node = arc.zero(functools.partial(_test, int(test)), 0.01 * problem.precision * sizes[test])
+        node = arc.zero(functools.partial(_test, int(test)), FINER * problem.precision * sizes[test])
         if abs(node.tests[test]) <= LOCATED * sizes[test] + noise[test]:
             # Another test that is zero here, as that of a complex pair's partner is, and has one sign at both ends,
             # has a second zero in this step: a fold beside a Hopf point.
@@ -103,7 +107,7 @@ def refine(problem: Problem, a: Node, b: Node, c: Node) -> list[Node]:
     low, nodes = np.abs(b.tests), [a, b, c]
     dips = (a.tests * b.tests > 0) & (b.tests * c.tests > 0) & (low < np.abs(a.tests)) & (low < np.abs(c.tests))
     for test in np.flatnonzero(dips & (low > b.noise)):
-        for _ in range(6):
+        for _ in range(PROBES):
             values = np.array([node.tests[test] for node in nodes]) * np.sign(b.tests[test])
             if not (values > 0).all():
                 break
@@ -115,7 +119,7 @@ def refine(problem: Problem, a: Node, b: Node, c: Node) -> list[Node]:
             x = (fall * on - rise * back) / (2 * (fall + rise))
             i, s = (i, x / on) if x > 0 else (i - 1, 1 + x / back)
             try:
-                nodes.insert(i + 1, Arc(problem, nodes[i], nodes[i + 1])(min(max(s, 0.02), 0.98)))
+                nodes.insert(i + 1, Arc(problem, nodes[i], nodes[i + 1])(min(max(s, MARGIN), 1 - MARGIN)))
             except FloatingPointError:
                 break
     return nodes
@@ -126,8 +130,8 @@ def passes(problem: Problem, nodes: Sequence[Node], target: Node) -> Node | None
     offsets = problem.offsets(nodes, target)
     for i in np.flatnonzero(offsets[:-1] * offsets[1:] <= 0).tolist():
         a, b = nodes[i], nodes[i + 1]
-        if problem.distance(target, a) < 2 * problem.distance(b, a) + 0.1:
-            node = Arc(problem, a, b).zero(lambda node: problem.offsets([node], target)[0], 1e-8)
-            if problem.distance(node, target) < 1e-4:
+        if problem.distance(target, a) < 2 * problem.distance(b, a) + NEARBY:
+            node = Arc(problem, a, b).zero(lambda node: problem.offsets([node], target)[0], ON_PLANE)
+            if problem.distance(node, target) < SAME_PLACE:
                 return node
     return None

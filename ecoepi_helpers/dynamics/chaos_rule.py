@@ -14,10 +14,8 @@ from .outcomes import CHAOS, TORUS
 from .rounds import QUICK_ROUNDS, RETURNS, Rounds, Verdict
 
 BLOCK_RETURNS = 16  # the fewest in a block
-BLOCKS, FEWEST_BLOCKS = (
-    16,
-    4,
-)  # before chaos is called, at an effort of 1 and at any effort. A torus needs twice as many
+# The blocks before chaos is called, at an effort of 1 and at any effort. A torus needs twice as many.
+BLOCKS, FEWEST_BLOCKS = 16, 4
 
 # An orbit has settled if:
 DRIFT = 0.3  # each state's mean over the last block is within this share of its mean over all of them,
@@ -34,7 +32,8 @@ CURVE_SHIFT = 0.02  # the ends of that spread stay within this share of it,
 SHEAR, TOTAL_SHEAR = 4, 15  # and a tangent vector grows by less than e to these powers, in one block and in all.
 
 
-def wandering(rounds: Rounds) -> Iterator[Verdict]:
+def chaos_or_torus(rounds: Rounds) -> Iterator[Verdict]:
+    """Add this round as a block to each orbit that is still open, and name those that now meet either rule."""
     some = np.flatnonzero(rounds.open & (rounds.found >= BLOCK_RETURNS))
     if rounds.number <= QUICK_ROUNDS or not len(some):  # the tangent vector takes a round to line up
         return
@@ -53,7 +52,11 @@ def wandering(rounds: Rounds) -> Iterator[Verdict]:
 
 
 def _add_block(rounds: Rounds, some: np.ndarray) -> np.ndarray:
-    """What is remembered of these orbits, with this round added."""
+    """What is remembered of these orbits, with this round added.
+
+    ``growth`` is the logarithm of the tangent vector's stretching, so a block's exponent is that over its ``duration``.
+    ``rates`` and ``squares`` sum these exponents and their squares, and ``area`` is each state's integral over time.
+    """
     orbits, sums, duration = rounds.orbits, rounds.memory[some], rounds.duration[some]
     growth = orbits.growth[some, 0]
     sums["blocks"] += 1
@@ -81,6 +84,7 @@ def _has_settled(rounds: Rounds, some: np.ndarray, sums: np.ndarray) -> np.ndarr
 
 
 def _exponent_is_positive(rounds: Rounds, some: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """Whether the exponent over all blocks meets the three conditions at the top of this file."""
     exponent, latest = sums["growth"] / sums["duration"], rounds.orbits.growth[some, 0] / rounds.duration[some]
     variance = sums["squares"] / sums["blocks"] - (sums["rates"] / sums["blocks"]) ** 2
     standard_error = np.sqrt(variance / (sums["blocks"] - 1))

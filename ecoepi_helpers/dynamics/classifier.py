@@ -7,7 +7,7 @@ import numpy as np
 from ..engine import Orbits, forcing
 from ..engine.layout import FOREVER, NEGATIVE
 from ..model.totals import Totals, totals
-from .chaos_rule import wandering
+from .chaos_rule import chaos_or_torus
 from .cycle_rule import closed
 from .equilibrium_rule import STILL, at_rest
 from .outcomes import EMPTIED, EQUILIBRIUM, FAILED, UNDECIDED, outcome_type
@@ -45,6 +45,7 @@ def classify_orbits(orbits: Orbits, effort: float = 1.0, varied: Collection[str]
 
 
 def _follow(rounds: Rounds, given: Orbits, outcomes: np.ndarray, places: np.ndarray) -> None:
+    """After each round the rules are asked in order, and the first verdict on an orbit stands."""
     bound = UNBOUNDED * rounds.orbits["scale"].max(axis=1)
     while len(rounds.orbits):
         rounds.advance()
@@ -53,7 +54,7 @@ def _follow(rounds: Rounds, given: Orbits, outcomes: np.ndarray, places: np.ndar
         for name in ("t", "y", "status", "culprit", "steps"):
             given[name][places[index[orbits.failed]]] = orbits[name][orbits.failed]
         undecided = np.full(len(orbits), True)
-        for rule in (_ended, at_rest, closed, wandering, _out_of_time):
+        for rule in (_ended, at_rest, closed, chaos_or_torus, _out_of_time):
             for verdict in rule(rounds):
                 found, complete = _outcomes(rounds, verdict)
                 new = undecided[verdict.which] & (

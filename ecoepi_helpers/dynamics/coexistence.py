@@ -23,12 +23,16 @@ MOST = 24  # attractors told apart
 NO_LABEL, FAILED_LABEL = -1, -2
 # Two orbits have the same attractor if these agree: equilibria relative to their size, and cycles to their range.
 SAME_POINT, SAME_LEVELS, SAME_PERIOD = 1e-5, 2e-3, 1e-3
-OWN_RETURNS, TRIED_RETURNS, OTHER_RETURNS = (
-    4000,
-    1000,
-    9,
-)  # that outline a chaotic attractor, size its gaps, and try another
-LONGER = 4  # times the effort, for orbits that may be chaotic only for a while
+LEAST_RANGE, LEAST_SIZE = 1e-3, 1e-6  # added to a range: shares of the state's maximum here, and on the whole grid
+# The returns that outline a chaotic attractor, that size the gaps in that outline, and that try another orbit on it.
+OWN_RETURNS, TRIED_RETURNS, OTHER_RETURNS = 4000, 1000, 9
+# That orbit is on it if its returns lie within some wide gaps: so many, of this quantile, and never less than the last.
+GAPS, WIDE_GAP, LEAST_REACH = 3, 0.99, 1e-4
+STEPS_PER_RETURN = 5000  # at most
+# Orbits may be chaotic only for a while. A sample of so many goes on at a greater effort, up to so many times.
+CHAOTIC_SAMPLE, LONGER, EXTENSIONS = 16, 4, 3
+BASIN_SAMPLE = 64  # starts, of which one stands for a basin
+WORTH_SHOWING = 0.005  # a smaller share would be printed as 0%
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -62,7 +66,7 @@ class Basins(Sealed):
             f"{i}: {attractor!r}, {self.shares[i]:.0%} of the starts" for i, attractor in enumerate(self.attractors)
         ]
         for label, word in ((NO_LABEL, "undecided"), (FAILED_LABEL, "failed")):
-            if (share := np.mean(self.labels == label)) >= 0.005:
+            if (share := np.mean(self.labels == label)) >= WORTH_SHOWING:
                 lines.append(f"{word}: {share:.0%} of the starts")
         return "\n".join([*lines, self.note]).strip()
 
@@ -97,7 +101,7 @@ def basins(
         same = _same(points, outcomes, left, size + 1e-300)
         labels[left[0]] = labels[left[same]] = len(found)
         # The start that stands for the basin has as many populations as any in a sample of it.
-        members = np.append(left[0], left[same][:: same.sum() // 64 + 1])
+        members = np.append(left[0], left[same][:: same.sum() // BASIN_SAMPLE + 1])
         fullest = max(points.orbits(members)["y"], key=np.count_nonzero)
         start = model.starting_from(dict(zip(model.states, fullest, strict=True)))
         attractor = attractor_of(start, first, effort)
@@ -136,9 +140,9 @@ def _resumed(points: Grid, outcomes: np.ndarray, which: np.ndarray) -> Orbits:
 
 def _outlast_transients(points: Grid, outcomes: np.ndarray, effort: float) -> None:
     """Follow a sample of the chaotic orbits for longer, and all of them for as long as some turn out to settle."""
-    for _ in range(3):
+    for _ in range(EXTENSIONS):
         chaotic = np.flatnonzero(outcomes["kind"] == CHAOS)
-        sample = chaotic[:: len(chaotic) // 16 + 1]
+        sample = chaotic[:: len(chaotic) // CHAOTIC_SAMPLE + 1]
         if (
             not len(sample)
             or (classify_orbits(_resumed(points, outcomes, sample), LONGER * effort)["kind"] == CHAOS).all()
@@ -156,7 +160,8 @@ def _same(points: Grid, outcomes: np.ndarray, which: np.ndarray, size: np.ndarra
     if first["kind"] == EQUILIBRIUM:
         unit = np.abs(first["state"]) if model.nonnegative else size
         return (np.abs(others["state"] - first["state"]) <= SAME_POINT * unit)[:, kept].all(axis=1)
-    unit = first["high"] - first["low"] + 1e-3 * np.abs(first["high"]) + (0 if model.nonnegative else 1e-6 * size)
+    unit = first["high"] - first["low"] + LEAST_RANGE * np.abs(first["high"])
+    unit = unit + (0 if model.nonnegative else LEAST_SIZE * size)
     if first["kind"] == CYCLE:
         gaps = np.array([np.abs(others[name] - first[name]) for name in ("mean", "low", "high")])
         near = (gaps <= SAME_LEVELS * unit)[..., kept].all(axis=(0, 2))
@@ -169,7 +174,7 @@ def _same(points: Grid, outcomes: np.ndarray, which: np.ndarray, size: np.ndarra
 
     own = returns(which[:1], OWN_RETURNS + TRIED_RETURNS)[0]
     tree = KDTree(own[:OWN_RETURNS])
-    reach = 3 * np.quantile(tree.query(own[OWN_RETURNS:])[0], 0.99) + 1e-4
+    reach = GAPS * np.quantile(tree.query(own[OWN_RETURNS:])[0], WIDE_GAP) + LEAST_REACH
     return np.median(tree.query(returns(which, OTHER_RETURNS))[0], axis=1) <= reach
 
 
@@ -182,6 +187,6 @@ def _returns(orbits: Orbits, section: int, count: int) -> np.ndarray:
             found.append(orbits.states)
         return np.stack(found, axis=1)
     orbits["watch"][:, section] = 1
-    maxima = orbits.run(FOREVER, capacity=count, steps=5000 * count)[1][:, :count, : len(orbits.names)]
+    maxima = orbits.run(FOREVER, capacity=count, steps=STEPS_PER_RETURN * count)[1][:, :count, : len(orbits.names)]
     maxima[np.arange(count) >= orbits["found"][:, None]] = 0
     return maxima

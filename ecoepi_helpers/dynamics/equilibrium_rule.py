@@ -18,7 +18,8 @@ ZERO = 1e-20  # of a population's scale: Newton's method leaves this where it is
 NEUTRAL = 1e-9  # a real part this small, relative to the Jacobian, has no sign
 STILL = 1e-7  # a state that moves by this share in a whole round has stopped
 UNHURRIED = 0.05  # steps whose size times the fastest rate is less than this have collapsed, as along a switch
-SLOWEST = 1e6  # with no rate of return, the time scale is a thirtieth of the run, or of this
+LOOSER = 100  # times NEUTRAL, where an orbit has merely stopped and Newton's method has not refined the point
+SLOWEST, PARTS = 1e6, 30  # with no rate of return, the time scale is one such part of the run, or of the slowest
 
 Found = tuple[np.ndarray, np.ndarray, np.ndarray]  # places among the orbits, equilibria, and leading exponents
 
@@ -40,7 +41,7 @@ def at_rest(rounds: Rounds) -> Iterator[Verdict]:
             which, point, exponent = _captured(orbits.select(near), rounds.totals)
             found.append((near[which], point, exponent))
     for which, point, exponent in found:
-        time_scale = np.where(exponent < 0, -1 / exponent, np.minimum(orbits["t"][which], SLOWEST) / 30)
+        time_scale = np.where(exponent < 0, -1 / exponent, np.minimum(orbits["t"][which], SLOWEST) / PARTS)
         fields = dict.fromkeys(("state", "mean", "low", "high"), point)
         fields |= {"alive": (point != 0) | (not rounds.populations), "lyapunov": exponent, "time_scale": time_scale}
         yield Verdict(which, EQUILIBRIUM, fields)
@@ -127,9 +128,9 @@ def _stopped(rounds: Rounds, still: np.ndarray, gone: np.ndarray) -> Found:
     slow = ((np.abs(rates) * orbits["t"][:, None] < STILL * size) | gone | (rates == 0)).all(axis=1) & (orbits["t"] > 0)
     if rounds.ordinary:
         among_living, zero = _leading(_within(orbits, totals, y, free & ~gone))
-        good = (among_living <= 100 * zero) & (slow | (orbits.stiffness(slice(None)) > UNHURRIED))
+        good = (among_living <= LOOSER * zero) & (slow | (orbits.stiffness(slice(None)) > UNHURRIED))
         exponent, zero = _leading(_within(orbits, totals, y, free))
-        exponent = np.where(np.abs(exponent) <= 100 * zero, 0, exponent)
+        exponent = np.where(np.abs(exponent) <= LOOSER * zero, 0, exponent)
     else:  # the tangent vector stands in for the Jacobian
         growth = orbits.growth[:, 0]
         good, exponent = growth < 1, np.where(np.abs(growth) < 1, 0, growth / rounds.duration[still])

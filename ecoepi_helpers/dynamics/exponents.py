@@ -28,11 +28,15 @@ TURNS = (500, 5000)  # discarded and kept, by default
 PARTS = 10  # of each block, for the running estimates
 DELAYED = 3  # exponents of a delay model by default, if it has fewer states: it has no end of them
 NEUTRAL = 1e-9  # an eigenvalue's real part is zero if it is this small beside the largest
+STANDARD_ERRORS = 3  # a measured exponent is zero within this many
+UNCARRIED = 0.75  # of the transient, which is run without tangent vectors
+INSIDE, SAME_JACOBIAN = 1e-12, 1e-6  # how far within a face its Jacobian is tried, and how closely that must agree
+FIRST_PROBES, FEWEST_PROBES, MOST_PROBES = 500, 16, 20_000  # steps guessed, and samples of the divergence, in one part
 
 
 def warm_up(orbits: Orbits, transient: float, carry: Any) -> None:
     """Run through the transient, with ``carry(orbits)`` adding tangent vectors in time for them to line up."""
-    orbits.run(0.75 * transient)
+    orbits.run(UNCARRIED * transient)
     rescale(orbits)
     carry(orbits)
     orbits.run(transient)
@@ -69,7 +73,8 @@ class Spectrum(Sealed):
     @property
     def signs(self) -> str:
         """As in "(+, 0, -)". An exponent within three standard errors of zero counts as zero."""
-        marks = np.where(np.abs(self.exponents) <= 3 * self.errors, "0", np.where(self.exponents > 0, "+", "-"))
+        zero = np.abs(self.exponents) <= STANDARD_ERRORS * self.errors
+        marks = np.where(zero, "0", np.where(self.exponents > 0, "+", "-"))
         return f"({', '.join(marks)})"
 
     def to_frame(self) -> pd.DataFrame:
@@ -106,12 +111,12 @@ def _at_equilibria(orbits: Orbits) -> np.ndarray:
 
 def _has_jacobian(orbits: Orbits, points: np.ndarray) -> np.ndarray:
     """Whether the Jacobian at each point is its limit from inside, as it is not for x*y/(x + y) at the origin."""
-    inside = np.where(points == 0, 1e-12 * orbits["scale"], points)
+    inside = np.where(points == 0, INSIDE * orbits["scale"], points)
     at, near = (
         orbits.field.jacobian(y, orbits["p"]) * orbits["scale"][:, None] / orbits["scale"][..., None]
         for y in (points, inside)
     )
-    return np.abs(at - near).max(axis=(1, 2)) <= 1e-6 * np.abs(near).max(axis=(1, 2))
+    return np.abs(at - near).max(axis=(1, 2)) <= SAME_JACOBIAN * np.abs(near).max(axis=(1, 2))
 
 
 @takes_model
@@ -132,9 +137,9 @@ def lyapunov_spectrum(
     orbits = Orbits(model)
     warm_up(orbits, transient, functools.partial(carry_tangents, count=count))
     edges, growth, traces = np.linspace(transient, t_end, PARTS * BLOCKS + 1), [], []
-    pace = orbits["steps"][0] / transient if transient else 500 / edges[1]
+    pace = orbits["steps"][0] / transient if transient else FIRST_PROBES / edges[1]
     for begin, end in progress(list(itertools.pairwise(edges)), "Lyapunov spectrum"):
-        probes, steps = int(np.clip(2 * pace * (end - begin), 16, 20_000)), orbits["steps"][0]
+        probes, steps = int(np.clip(2 * pace * (end - begin), FEWEST_PROBES, MOST_PROBES)), orbits["steps"][0]
         times = begin + (np.arange(probes) + 0.5) * (end - begin) / probes
         samples = orbits.run(end, times=times)[0][0]
         if orbits.failed[0]:

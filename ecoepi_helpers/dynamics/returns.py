@@ -8,6 +8,7 @@ CLOSED = 1e-6  # a return this near, relative to the oscillation, closes a cycle
 FLAT = 1e-4  # a state whose range is this share of its size does not oscillate
 FLAT_IF_FORCED = 1e-7  # a season makes even a small swing lasting
 NEARBY = 100 * CLOSED  # all the returns of the last period must repeat to this
+SURELY_CLOSED = CLOSED / 3  # a return this near counts even if the one a period before was nearer
 STILL_TO_GO = 5e5  # periods of the present drift, which may yet close the gap to a shorter cycle
 WIDEST_GAP = 0.15  # among the returns of a torus, as a share of their spread
 
@@ -33,7 +34,7 @@ def closing(points: np.ndarray, found: np.ndarray, weights: np.ndarray) -> tuple
         # An orbit that passes an unstable cycle, or leaves one, was nearer or much farther a period ago.
         before = distance(orbit[some], last[some] - lag, lag)
         around = distance(orbit[some], last[some] - np.minimum(np.arange(lag.max() + 2), lag + 1), lag)
-        steady = (around < NEARBY).all(axis=1) & (own <= np.maximum(before, CLOSED / 3))[:, 0]
+        steady = (around < NEARBY).all(axis=1) & (own <= np.maximum(before, SURELY_CLOSED))[:, 0]
         # Just before a period doubling, the orbit alternates about a shorter cycle that it is still closing in on.
         periods = last[some] // lag  # the drift over all of them is less noisy than the last one's
         drift = np.minimum(own, distance(orbit[some], last[some], periods * lag) / periods)

@@ -21,6 +21,7 @@ QUICK_ROUNDS = 5  # before a tangent vector is worth carrying
 FADING, GONE = 1e-6, 1e-12
 LIFTED = 1e-40  # below this the engine may hold a population at another size, so its range says nothing
 KEEP_SECTION = 0.3  # the section changes if its state swings less than this share of the widest swing
+ROUNDING = 1e-9  # of a period: a time this far short of its end is at the end
 
 
 class Verdict(NamedTuple):
@@ -35,6 +36,8 @@ class Rounds:
     """The orbits that are still open, what the last round showed, and what is remembered of each from round to round.
 
     ``returns`` is (orbit, return, column), of which ``found`` are filled: the states, and then the time.
+    ``open`` marks the orbits that a rule may still decide in this round, and ``fading`` and ``gone`` (orbit, state)
+    the populations that are dying out. ``memory`` has a record for each orbit, in which the rules keep their sums.
     """
 
     def __init__(self, orbits: Orbits, totals: Totals, periods: np.ndarray | None, effort: float) -> None:
@@ -85,7 +88,7 @@ class Rounds:
         orbits, period = self.orbits, self.memory["period"]
         count = min(round(FIRST_PERIODS * LONGER**self.number), RETURNS)
         returns, found = np.zeros((len(orbits), RETURNS, self.n + 1)), np.zeros(len(orbits), int)
-        passed, budget = np.floor(orbits["t"] / period + 1e-9), orbits["steps"] + MOST_STEPS
+        passed, budget = np.floor(orbits["t"] / period + ROUNDING), orbits["steps"] + MOST_STEPS
         for number in range(count):
             orbits.run(stop := (passed + number + 1) * period, steps=budget - orbits["steps"], max_steps=np.inf)
             returns[:, number, :-1], returns[:, number, -1] = orbits.states, stop

@@ -14,6 +14,10 @@ from .outcomes import CHAOS, CYCLE, EQUILIBRIUM, UNDECIDED
 GLANCE = 0.05  # the effort that is enough for a time scale
 TURNS_SHOWN, STEPS_PER_TURN = 30, 300
 AT_REST, MARGIN = 0.01, 1.5  # a run is shown until it is within this share of its way to rest, and half as long again
+AT_START, TIME_SCALES = 1e-7, 10  # one that never leaves this share of its scale is shown for so many relaxation times
+EARLIEST, LATEST, SAMPLES = 1e-12, 1e15, 2500  # the times, on a logarithmic grid, at which the way to rest is sampled
+PROBE_STEPS, PROBE_TURNS = 3000, 100  # with no attractor to name, so many steps stand for so many turns
+SHORT_OF = 1e-6  # of the time at which a stock is emptied, which no run can pass
 
 
 def _round(time: float) -> float:
@@ -29,8 +33,8 @@ def time_unit(model: Model, probes: Orbits) -> float:
             return float(np.nanmax(periods))
         outcomes = classify_orbits(probes, GLANCE)
     except ModelError:  # it has no attractor to name
-        probes.run(FOREVER, steps=3000)
-        return _round(float(np.median(probes["t"])) / 100)
+        probes.run(FOREVER, steps=PROBE_STEPS)
+        return _round(float(np.median(probes["t"])) / PROBE_TURNS)
     kind, scales = outcomes["kind"], outcomes["time_scale"]
     # An unsettled orbit may not turn at all, or ever more slowly. A few hundred steps then stand for a turn.
     pace = outcomes["time"] / np.maximum(outcomes["steps"], 1)
@@ -54,17 +58,17 @@ def default_time(model: Model, attractor: Attractor | None = None) -> float:
     except ModelError:  # it has no attractor to name
         return _round(TURNS_SHOWN * time_unit(model, Orbits(model)))
     if attractor.kind == "emptied":
-        return attractor.time * (1 - 1e-6)
+        return attractor.time * (1 - SHORT_OF)
     if attractor.kind == "failed":
         return _round(2 * attractor.time)
     if attractor.kind != "equilibrium":
         return _round(since + min(TURNS_SHOWN * attractor.time_scale, attractor.time))
     orbits = Orbits(model)
-    last = min(attractor.time, 1e15) or 1.0
-    times = np.geomspace(1e-12 * min(last, 1), last, 2500)
+    last = min(attractor.time, LATEST) or 1.0
+    times = np.geomspace(EARLIEST * min(last, 1), last, SAMPLES)
     distance = np.abs(orbits.run(last, times=times)[0][0] - list(attractor.means.values()))
-    away = np.flatnonzero((distance > AT_REST * distance.max(axis=0) + 1e-7 * orbits["scale"]).any(axis=1))
-    return _round(max(MARGIN * times[away[-1]] if len(away) else 10 * attractor.time_scale, MARGIN * since))
+    away = np.flatnonzero((distance > AT_REST * distance.max(axis=0) + AT_START * orbits["scale"]).any(axis=1))
+    return _round(max(MARGIN * times[away[-1]] if len(away) else TIME_SCALES * attractor.time_scale, MARGIN * since))
 
 
 def _last_date(model: Model, probes: Orbits) -> float:

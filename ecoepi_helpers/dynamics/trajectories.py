@@ -13,6 +13,9 @@ from .attractors import Attractor, classify, resumes
 from .progress import progress
 from .times import default_time, window
 
+# A run is reported at so many intervals, or at the first of the finer counts that gives each step so many samples.
+INTERVALS, FINER, FINEST, PER_STEP = 2000, (5_000, 20_000, 50_000), 200_000, 3
+
 
 def tolerance(rtol: Any) -> float:
     if not 1e-14 <= (rtol := number(rtol, "rtol")) <= 1e-2:
@@ -41,9 +44,9 @@ def simulate(
     rtol, max_steps = tolerance(rtol), number(max_steps, "max_steps", positive=True)
     if times is None:
         t_end, transient = window(t_end, transient or 0.0, lambda: default_time(model), (0, 1))
-        samples, orbits = _solve(model, times := np.linspace(transient, t_end, 2001), rtol, max_steps)
-        if (wanted := 3 * orbits["steps"][0] * (1 - transient / t_end)) > 2000:
-            count = next((count for count in (5_000, 20_000, 50_000) if count >= wanted), 200_000)
+        samples, orbits = _solve(model, times := np.linspace(transient, t_end, INTERVALS + 1), rtol, max_steps)
+        if (wanted := PER_STEP * orbits["steps"][0] * (1 - transient / t_end)) > INTERVALS:
+            count = next((count for count in FINER if count >= wanted), FINEST)
             samples, _ = _solve(model, times := np.linspace(transient, t_end, count + 1), rtol, max_steps)
     else:
         times = grid(times, "times")

@@ -17,6 +17,7 @@ from .schedule import timing
 
 MOST_PERIODS = 64  # of the longest that the common period may span, as a week and a year need 7
 REPEATS = 1e-8  # rates that agree to this share of their size are the same
+COMMENSURATE = 1e-11  # two periods whose ratio is this near a fraction have a common one
 PHASES = (np.arange(1, 13) * (math.sqrt(5) - 1) / 2) % 1  # of a period: spread evenly, and on no simple fraction
 # The periods at which the rates are compared, and how many of the last must agree. Without a period, time can go
 # further.
@@ -109,7 +110,7 @@ def _common(periods: np.ndarray) -> float:
     ratios = periods.max() / periods
     fractions = [Fraction(ratio).limit_denominator(MOST_PERIODS) for ratio in ratios]
     count = math.lcm(*(fraction.denominator for fraction in fractions))
-    if count > MOST_PERIODS or not np.allclose(ratios, np.array(fractions, float), rtol=1e-11, atol=0):
+    if count > MOST_PERIODS or not np.allclose(ratios, np.array(fractions, float), rtol=COMMENSURATE, atol=0):
         listed = " and ".join(f"{period:.10g}" for period in np.unique(periods))
         raise ModelError(
             f"The model is forced with the periods {listed}, which have no common one. Write them so that they do, "

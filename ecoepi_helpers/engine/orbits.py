@@ -25,13 +25,14 @@ FIRST_STEP, FIRST_REVIEW = 1e-4, 32
 # the interrupt button is answered soon.
 ORBITS_PER_CALL, WORK_PER_CALL = 256, {layout.EXPLICIT: 300_000, layout.IMPLICIT: 20_000}
 ALIGNMENT = 64  # bytes in the widest vector
+NEARLY_ZERO, ZERO = 1e-12, 1e-100  # a state gives no scale below this share of the largest, or below this size
 
 
 def scale_of(states: np.ndarray) -> np.ndarray:
     """A positive size for each state: its own, or the largest one's where it is zero or nearly so."""
     size = np.abs(states)
     largest = size.max(axis=-1, keepdims=True)
-    return np.where(size > 1e-12 * largest + 1e-100, size, np.where(largest > 1e-100, largest, 1.0))
+    return np.where(size > NEARLY_ZERO * largest + ZERO, size, np.where(largest > ZERO, largest, 1.0))
 
 
 class Orbits:

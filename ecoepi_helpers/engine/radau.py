@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import Legendre, Polynomial
 
 from .layout import DEGREE
-from .stepper import HUGE, START, Stepper
+from .stepper import HUGE, OUTPUT, START, Stepper
 from .vector import Code, Complex, Vector
 
 STAGES = DEGREE
@@ -73,7 +73,7 @@ class Radau(Stepper):
         for i, j in itertools.product(range(self.n), repeat=2):
             if (formula := self.field.stepped.by_states[i][j]) != 0:
                 entry = emit(formula)
-                code.store(code.where(abs(entry) < HUGE, entry, 0), i * self.n + j, array=2)
+                code.store(code.where(abs(entry) < HUGE, entry, 0), i * self.n + j, array=OUTPUT)
         code.builder.ret_void()
         return code.function
 

@@ -3,6 +3,9 @@
 A solver is a subclass of ``Stepper`` that names its ``NODES`` and writes three things: a step with its error, the
 step's interpolant, and a measure of stiffness. It needs no knowledge of switches, events or delays: the driver ends
 steps at the ``horizon``, and puts the delayed states on the clock of each node.
+
+Its methods run once for a model, and write code (``vector.Code``) that loads and stores the rows ``self.at``, which
+``layout.py`` names. ``dop853.py`` is the shortest example, and docs/architecture.md says where to register a solver.
 """
 
 import abc
@@ -25,6 +28,7 @@ HUGE, TINY = 1e300, 1e-300  # near the ends of floating point
 ROUNDING = 1e-14  # a step this small beside the time has collapsed
 NEGLIGIBLE = 1e-280  # a component that only decays would end as a subnormal number, which some processors are slow with
 START, END = 0, -1  # the nodes at the two ends of a step
+STATES, OUTPUT, CLOCK = 1, 2, 3  # the arrays that a function of the states takes, after the work array
 
 
 class Stepper(abc.ABC):
@@ -103,8 +107,8 @@ class Stepper(abc.ABC):
     def emitter(self, code: Code) -> Emitter:
         """For a function of ``(work, y, out, clock)``. What no step changes is left to ``refresh``."""
         field = self.field
-        varying = {s: functools.partial(code.load, i, array=1) for i, s in enumerate(field.states)}
-        varying |= {s: functools.partial(code.load, i, array=3) for i, s in enumerate((field.time, *field.lagged))}
+        varying = {s: functools.partial(code.load, i, array=STATES) for i, s in enumerate(field.states)}
+        varying |= {s: functools.partial(code.load, i, array=CLOCK) for i, s in enumerate((field.time, *field.lagged))}
 
         def hoist(constant: sp.Expr) -> Vector:
             if constant not in self.constants:
@@ -119,28 +123,30 @@ class Stepper(abc.ABC):
         code = Code(self.module, "rates", self.lanes, arrays=4)
         emit, drifts = self.emitter(code), self.DRIFTS and field.populations
         for i, rate in enumerate([emit(equation) for equation in field.stepped.equations]):
-            code.store(rate + code.load(at.drift + i) * emit(field.states[i]) if drifts else rate, i, array=2)
+            code.store(rate + code.load(at.drift + i) * emit(field.states[i]) if drifts else rate, i, array=OUTPUT)
         if self.k:
             jacobian = [
                 [(emit(entry), j) for j, entry in enumerate(row) if entry != 0] for row in field.stepped.by_states
             ]
             for vector in code.few(self.size, n, n):
                 for i, row in enumerate(jacobian):
-                    rate = code.dot((entry, code.load(vector, j, array=1)) for entry, j in row)
-                    code.store(code.where(code.load(at.drift + i) > 0, 0, rate) if drifts else rate, vector, i, array=2)
+                    rate = code.dot((entry, code.load(vector, j, array=STATES)) for entry, j in row)
+                    code.store(
+                        code.where(code.load(at.drift + i) > 0, 0, rate) if drifts else rate, vector, i, array=OUTPUT
+                    )
         for vector in range(1, 1 + self.k) if field.lags else ():
             first = 1 + vector * len(field.lags)
             for i, row in enumerate(field.stepped.by_lags):
-                pairs = [(emit(entry), code.load(first + j, array=3)) for j, entry in enumerate(row) if entry != 0]
-                code.store(code.dot(pairs, code.load(vector * n + i, array=2)), vector * n + i, array=2)
+                pairs = [(emit(entry), code.load(first + j, array=CLOCK)) for j, entry in enumerate(row) if entry != 0]
+                code.store(code.dot(pairs, code.load(vector * n + i, array=OUTPUT)), vector * n + i, array=OUTPUT)
         for i, row in enumerate(field.stepped.by_parameters if self.sensitivities else ()):
             last = self.size - n + i
-            total = code.load(last, array=2)
+            total = code.load(last, array=OUTPUT)
             for j, entry in enumerate(row):
                 if entry != 0:  # a parameter that is held may have an undefined derivative
                     weight = code.load(at.direction + j)
                     total = total + code.where(weight.equals(0), 0, emit(entry) * weight)
-            code.store(total, last, array=2)
+            code.store(total, last, array=OUTPUT)
         code.builder.ret_void()
         return code.function
 

@@ -1,4 +1,8 @@
-"""Model files. Each format is a module whose ``read`` gives the arguments of ``Model`` and whose ``write`` text."""
+"""Model files. Each format is a module, listed by its suffix in ``_MODULES``, with two functions.
+
+``read(text)`` returns the keyword arguments of ``Model``, and ``write(model)`` the text of the file. Both raise
+``ModelError`` for what they cannot express. Encodings, size limits and atomic saving are handled for them.
+"""
 
 import importlib
 import os
