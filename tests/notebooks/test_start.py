@@ -5,6 +5,7 @@ import re
 import pytest
 
 import regression
+from ecoepi_helpers.cli import shipped
 
 
 def test_the_findings_have_the_known_values(run_notebook):
@@ -42,7 +43,7 @@ def test_each_number_is_also_in_its_papers_ledger(row):
 
 def test_the_links_lead_to_all_the_other_notebooks():
     text = " ".join(cell.source for cell in regression.stored("start").notebook.cells if cell.cell_type == "markdown")
-    others = {regression.path_of(str(number)).name for number in range(1, 7)}
+    others = {path.name for path in shipped.notebooks()[1:]}
     assert set(re.findall(r"\]\((.+?)\)", text)) == others
 
 
