@@ -1,4 +1,4 @@
-# docs/install.md and docs/testing.md describe these commands.
+# docs/install.md and docs/architecture.md describe these commands.
 BIN := .venv/bin
 # The Pythons that every dependency has wheels for.
 SUITS := import platform, sys; \

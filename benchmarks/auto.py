@@ -5,6 +5,10 @@
 
 Each model is written as Fortran. AUTO is given one equilibrium on each branch and no special point. It finds its own,
 and goes on to the cycles by collocation. The exit status is 1 if a point is missing or differs by too much.
+
+Two artefacts of AUTO's are left out: the fold that it reports where a cycle shrinks to a Hopf point, with the return
+journey after it, and a second label on a branch point. Its runs stop at the first doubling of each branch, and go on
+with the doubled one. Mustafa's fold lies on a cycle that crosses a kink.
 """
 
 import json

@@ -3,6 +3,14 @@
     python benchmarks/formats.py --xpp /usr/share/doc/xppaut/examples/ode --suite SUITE --biomodels FOLDER --exports
 
 Each file gets a line, and each group its counts. The exit status is 1 if any trajectory differs.
+
+Trajectories agree if every state is within 1e-4 of its greatest size at 51 times, up to t = 10 (100 for BioModels). The
+suite's cases use their own times and tolerances. XPPAUT's examples run with tight tolerances in place of their own
+options, or with 100,000 Runge-Kutta steps where there are events or delays. A start at rest is moved by 0.1.
+
+Each refusal names the first obstacle. Among the examples of xppaut 6.11b these are integral equations (8), tables (7),
+maps (5), algebraic equations (4), external libraries (4), noise (3), pH tools (3), and one each of a Markov chain, a
+network, a torus, more than 200 states and a broken formula.
 """
 
 import argparse

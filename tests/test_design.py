@@ -84,10 +84,24 @@ def test_every_public_function_is_in_the_overview():
     assert [name for name in functions if f"`{name}`" not in overview] == []
 
 
+def _anchors(page):
+    headings = re.findall(r"(?m)^#+ (.+)", page.read_text(encoding="utf-8"))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_the_pages_that_code_and_notebooks_mention_exist():
+    patterns = "ecoepi_helpers/**/*.py", "tests/**/*.py", "benchmarks/*.py", "notebooks/*.ipynb", "Makefile", "*.yml"
+    for path in (path for pattern in patterns for path in ROOT.glob(pattern)):
+        for page in re.findall(r"docs/\w+\.md", path.read_text(encoding="utf-8")):
+            assert (ROOT / page).exists(), f"{path} mentions {page}"
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_page_is_linked_and_its_links_and_names_exist(page):
     text = page.read_text(encoding="utf-8")
     assert page == PAGES[0] or f"(docs/{page.name})" in PAGES[0].read_text(encoding="utf-8")
-    links = re.findall(r"\]\(([\w./]+\.\w+)(?:#[\w-]+)?\)", text)
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    for link, anchor in re.findall(r"\]\(([\w./]*)(?:#([\w-]+))?\)", text):
+        target = page.parent / link if link else page
+        assert target.exists(), link
+        assert not anchor or anchor in _anchors(target), f"{link}#{anchor}"
     assert [name for name in re.findall(r"\beh\.(\w+)\(", text) if not hasattr(eh, name)] == []

@@ -1,4 +1,4 @@
-"""Equilibria, stability conditions and thresholds. docs/algebra.md describes the methods."""
+"""Equilibria, stability conditions and thresholds. docs/equilibria.md is the manual."""
 
 from .closed import closed_forms
 from .conditions import Condition, check

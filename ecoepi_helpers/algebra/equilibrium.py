@@ -86,7 +86,7 @@ def equilibria(model: Model) -> Equilibria:
 
     Newton's method runs on ``log(gains/losses)`` from many fixed starts on each face that can hold an equilibrium.
     Conserved totals are kept as at the start. Any other line or surface of equilibria is given as one point on each
-    face. docs/algebra.md has the method and its limits.
+    face. docs/equilibria.md has the limits.
     """
     model.require_autonomous("Finding equilibria", allow_delays=True)
     reduced = without_counters(model if model.acting_lags() or not model.lags else model.without_delays())

@@ -1,7 +1,9 @@
 """Read from the equations which classes are infected, and whose hosts they are.
 
 Infection turns one susceptible into one infected on contact with an infected. So does a predator's meal, in units that
-make its yield 1. A class therefore needs one more sign of disease: stages, recovery, or its name.
+make its yield 1. A class therefore needs one more sign of disease: stages, recovery, a name such as I, or a
+description such as "infected". A consumer that returns its nutrient has the equations of SIS, and is told apart only by
+its name (P, Z) or its description.
 """
 
 import re
@@ -36,7 +38,7 @@ class Transfer(NamedTuple):
 def infected_classes(model: Model) -> tuple[str, ...] | None:
     """The classes that the model names as infected, or else those that its equations show to be. None without disease.
 
-    They are the classes through which an infection passes on its way to the next. docs/algebra.md has the rule.
+    They are the classes through which an infection passes on its way to the next.
     """
     if model.infected:
         return model.infected

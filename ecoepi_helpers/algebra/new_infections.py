@@ -1,4 +1,9 @@
-"""Choose which gains of the infected classes are new infections. docs/algebra.md states the rule."""
+"""Choose which gains of the infected classes are new infections.
+
+The rates are multiplied out, so brackets make no difference. Every gain of an infected class counts as new, net of the
+terms that only reduce it, as in ``(1 - p)*beta*S*I`` or ``beta*(N - I)*I``. Progression and shedding do not count, and
+nor does a part of a loss that is spared, as in ``-(1 - p)*mu*I``.
+"""
 
 from collections.abc import Collection
 

@@ -1,4 +1,11 @@
-"""Find the roots of a model's rates: Newton's method from many starts on every face at once."""
+"""Find the roots of a model's rates: Newton's method from many starts on every face at once.
+
+Faces on which some equation has only gains or only losses are ruled out. On the others it solves log(gains/losses) = 0
+in the logarithms of the states: see balance.py. The starts are fixed, and spread around the model's start and around
+the sizes at which its terms balance. Each root is probed for a close partner, and a face with several roots is searched
+again with more starts until nothing new appears. A Lotka-Volterra model with over 64 faces is solved as a linear system
+on each.
+"""
 
 import functools
 from typing import NamedTuple

@@ -1,4 +1,4 @@
-"""Branches of equilibria and cycles, and bifurcation curves in a plane. docs/continuation.md is the manual."""
+"""Branches of equilibria and cycles, and bifurcation curves in a plane. docs/equilibria.md is the manual."""
 
 from .curves import continue_curves
 from .cycles import continue_cycles

@@ -1,4 +1,9 @@
-"""``continue_curves``: curves of folds, Hopf points and branch points in a plane of two parameters."""
+"""``continue_curves``: curves of folds, Hopf points and branch points in a plane of two parameters.
+
+A curve adds one condition to those of an equilibrium: the determinant of the Jacobian, of its bialternate product, or
+of its block for the absent populations is zero. A Hopf curve ends at a Bogdanov-Takens point, and a second curve starts
+there.
+"""
 
 import functools
 import itertools
@@ -226,7 +231,7 @@ def continue_curves(model: Model, ranges: Mapping[Any, Any], *, lines: int = 3) 
 
     ``.points`` holds the cusps, Bogdanov-Takens points and generalised Hopf points. Curves start from the special
     points on ``lines`` lines each way (the edges among them) and on those through the model's values. A closed curve
-    that meets none is missed. docs/continuation.md has the method.
+    that meets none is missed. docs/equilibria.md has the limits.
     """
     model.require_autonomous("continue_curves", allow_delays=True)
     axes = tuple(Axis.of(model, *item) for item in ranges.items()) if isinstance(ranges, Mapping) else ()

@@ -268,7 +268,7 @@ def continue_cycles(
 
     Under seasons or pulses of period T, a cycle of k ``loops`` has the period kT. Every set of populations that can
     live without the others is then simulated, a constant solution counts as a cycle, and there are no ``.equilibria``.
-    docs/continuation.md has the method.
+    docs/equilibria.md has the limits.
     """
     instead = "continue_equilibria finds where its cycles are born, and orbit_diagram follows the stable ones."
     model = model.ordinary("continue_cycles", [model.parameter(parameter)], instead)

@@ -178,7 +178,7 @@ def continue_equilibria(model: Model, parameter: Any, bounds: Any = None, *, sam
     ``.points`` holds the folds, branch points and Hopf points. ``bounds`` defaults to the model's own range for the
     parameter. Branches start from all equilibria at the model's value, at ``samples`` values across the range (more
     where it spans decades) and beside each branch point. A closed branch that lies between two samples is missed.
-    docs/continuation.md has the method.
+    docs/equilibria.md has the limits.
     """
     model.require_autonomous("continue_equilibria", allow_delays=True)
     axis, samples = Axis.of(model, parameter, bounds), count(samples, "samples", 2, 1000)

@@ -102,7 +102,7 @@ class SpecialPoint(Sealed):
 
 
 class Points(tuple[SpecialPoint, ...]):
-    """Special points, in ascending order of the parameter."""
+    """Feasible special points, in ascending order of the parameter. Mirror images are separate points."""
 
     def of(self, *kinds: str) -> "Points":
         """Those of the given kinds: ``points.of("hopf")``."""
@@ -163,7 +163,10 @@ class Branch(Sealed):
         kind: ``equilibrium`` or ``cycle``; in a plane ``fold``, ``hopf`` or ``branch_point``.
         present: the states that are not zero along it.
         ends: why it stops at its first row, and at its last. ``stops`` adds where, and whether the method gave up.
-        columns: the columns of ``to_frame()``, in order along the branch. ``branch["r"]`` reads one.
+        columns: the columns of ``to_frame()``, in order along the branch. ``branch["r"]`` reads one. All have the
+            parameters, ``stable`` and ``point``, the kind of a special point. Equilibria and curves add each state, a
+            Hopf curve ``frequency`` and ``l1``, and cycles ``period``, ``loops``, ``max_<state>`` and ``min_<state>``.
+            A curve is ``stable`` where it bounds a stable region.
         eigenvalues: at each row of a branch of equilibria, by descending real part. With delays they are the
             rightmost characteristic roots within the face and those across it, filled up with NaN.
         multipliers: at each row of a branch of cycles, by descending size, without the trivial one.

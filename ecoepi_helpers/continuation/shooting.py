@@ -1,4 +1,8 @@
-"""Cycles by multiple shooting: the equations, the Floquet multipliers, and the bifurcations that they show."""
+"""Cycles by multiple shooting: the equations, the Floquet multipliers, and the bifurcations that they show.
+
+The multipliers across a face show when a boundary cycle can be invaded. The segments are integrated explicitly, so a
+branch stalls in the canards of a very stiff model, such as van der Pol's with time scales 10,000 to 1.
+"""
 
 import functools
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""Figures, tables and typesetting. docs/figures.md is the manual."""
+"""Figures, tables and typesetting. docs/explorer.md is the manual."""
 
 from .bifurcation_plots import plot_bifurcation, plot_lyapunov, plot_orbit_diagram
 from .figure import panels

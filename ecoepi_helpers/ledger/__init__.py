@@ -1,4 +1,4 @@
-"""Claims, comparisons and verdicts. docs/ledger.md is the manual."""
+"""Claims, comparisons and verdicts. docs/theorems.md is the manual."""
 
 from .ledger import Ledger
 

@@ -44,6 +44,10 @@ class Claim:
     ``values`` are the computed numbers, which another run should repeat within the relative ``tolerance``.
     A value that the paper does not print has the basis "ours" and the verdict "not checkable".
     ``finding`` and ``explanation`` are those of its ``Finding``, whose ``weight`` it has if it differs.
+
+    The ``basis`` is "symbolic", "proof", "proof step", "random samples", "printed digits", "tolerance", "outcome",
+    "counterexample", "reason" or "ours". A formula's ``values`` are those at one seeded point. The ``tolerance`` of a
+    number is 10^(1 - digits), or the width of ``between``.
     """
 
     where: str

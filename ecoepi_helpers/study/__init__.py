@@ -1,4 +1,4 @@
-"""Analyses put together and told in words. docs/figures.md is the manual."""
+"""Analyses put together and told in words. docs/reports.md is the manual."""
 
 from .scenarios import scenario
 from .studies import study

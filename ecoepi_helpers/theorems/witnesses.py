@@ -33,7 +33,16 @@ NUDGE, RTOL = 1e-6, 1e-12  # for the differences that give the multipliers
 class Witness:
     """One or two ``starts`` that show a failure. ``models`` begin at them, and ``run`` simulates one.
 
-    ``kind`` names the argument. ``exact`` is False only for a cycle, which is found and checked numerically.
+    ``kind`` names the argument:
+
+    - ``unbounded``, against boundedness and global stability: a state or a sum rises whenever it is above a level.
+    - ``two equilibria`` and ``unstable``, against global stability: the eigenvalues of exact equilibria, to 60 digits.
+    - ``first integral``, against global stability: Volterra's function is constant.
+    - ``extinction``, against persistence: a boundary equilibrium attracts a positive start.
+    - ``attracting boundary``, against persistence: a product of states falls on average on the boundary, as on May
+      and Leonard's cycle.
+    - ``cycle``, against global stability and persistence: it closes to 1e-6 of its size, with multipliers below 0.99.
+      Only this kind is numerical, and has ``exact`` False.
     """
 
     kind: str

@@ -1,4 +1,4 @@
-"""Compare a notebook with what is expected of it. docs/testing.md describes the checks."""
+"""Compare a notebook with what is expected of it. docs/architecture.md describes the checks."""
 
 import json
 import math

@@ -1,4 +1,29 @@
-"""XPPAUT's .ode files."""
+"""XPPAUT's .ode files.
+
+- ``x'=`` and ``dx/dt=`` are states. Capitals make no difference, and a name keeps its spelling from its definition.
+- ``par``, ``p``, ``param`` and ``number`` are parameters. ``inf`` becomes 1e300, and the description says so.
+- ``init`` and ``x(0)=`` give the start, 0 by default. ``global 0 t {x=...}`` gives starts that follow their formulas.
+- Fixed quantities, ``!derived`` and ``aux`` are terms. A state in a ``!derived`` quantity counts at its start.
+- ``global 1`` and ``global -1`` are events. As in XPPAUT, each change sees the states that were set to its left.
+- ``delay(x, tau)`` is a delay. As in XPPAUT, the history is what ``x(0)=`` says, and 0 if there is only ``init``.
+- Functions, ``heav``, ``if/then/else``, ``sum``, ``shift`` by a fixed step, ``x[1..n]`` and ``%[1..n]`` blocks are
+  written out. Formulas keep XPPAUT's precedence, so ``x>2*a`` is ``(x>2)*a``.
+- ``@ total`` gives ``t_end``, and the model's time 0 is the file's ``t0``. Other options, ``set``, ``only`` and
+  ``bdry`` are skipped: they leave the equations and the start as they are.
+- As in XPPAUT, a backslash in a comment takes the next line into the comment.
+- Refused by name: ``global 0`` after the start, ``arret``, a negative ``dt``, ``wiener``, ``ran``, ``normal``,
+  ``markov``, maps, ``table``, ``special``, integral and algebraic equations, ``export``, ``#include``, ``@ fold``, and
+  Bessel and error functions.
+
+In places XPPAUT silently computes something other than what is written. It reads ``par a=1/2`` as 1; here a value or
+start that is no plain number is refused, except for a history and the starts of an array. It gives a fixed quantity a
+stale value above its definition; here the order does not matter. It may fire an event twice or miss it, depending on
+its steps; here each crossing counts once.
+
+On export, names are cut to nine ASCII characters and kept apart (K and k become K and k_2), reserved words are renamed,
+and long formulas are split into fixed quantities. A piecewise term needs a last, unconditional piece. Pulses are
+counted by an added state. XPPAUT keeps a parameter that an event has changed, so set it back before a second run.
+"""
 
 import graphlib
 import re

@@ -1,5 +1,22 @@
-"""SBML, levels 2 and 3. A species stands for its concentration unless it has only substance units, as in SBML's own
-formulas."""
+"""SBML, levels 2 and 3.
+
+- Floating species, and anything with a rate rule, are states. As in SBML's own formulas a species is its concentration,
+  unless it has only substance units or its compartment has no dimensions. A compartment that grows dilutes its species,
+  and one without a size has size 1. Units are not converted.
+- Parameters, boundary and constant species, and compartments in use are parameters. A local one whose name is taken
+  becomes ``reaction_name``.
+- Reactions and assignment rules are terms. Function definitions, pieces, stoichiometry and conversion factors are
+  written out.
+- Initial assignments are starts that follow their formulas, or terms for derived constants. A constant that must not
+  follow an event is a state at rest. With delays, one that uses the time is a history.
+- Events are events, and a trigger that only waits for a time is a date. ``delay`` is a delay, if it is constant.
+- Notes, annotations, and the packages layout, render and groups are skipped, faults included.
+- Refused by name: events that are delayed, have a priority or resize a compartment; algebraic rules, constraints, fast
+  reactions, ``rateOf`` and other packages.
+
+An export has a species with a rate rule for each state, in one compartment of size 1. Pulses are counted by an added
+parameter.
+"""
 
 import dataclasses
 import math

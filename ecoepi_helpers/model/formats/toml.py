@@ -1,4 +1,4 @@
-"""The project's own format. docs/formats.md describes it."""
+"""The project's own format. docs/models.md describes it."""
 
 import re
 import tomllib

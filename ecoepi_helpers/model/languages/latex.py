@@ -1,4 +1,18 @@
-"""LaTeX as papers print it: find the mathematics in a text, and split it into definitions."""
+r"""LaTeX as papers print it: find the mathematics in a text, and split it into definitions.
+
+- Layout: bare, or in ``$``, ``\[``, equation, align, aligned, eqnarray, array, cases and their like. Labels, spacing
+  and punctuation are skipped. In a longer text, other mathematics counts only where the equations need it, as with
+  "where $r = 2$".
+- Derivatives: ``\frac{dS}{dt}``, also with ``\mathrm{d}`` or ``S(t)``; ``\dot S``, ``S'`` and ``S^{\prime}``; and with
+  a factor, as in ``\epsilon \dot x``.
+- Names: each letter is one, unless the text defines the whole word. ``\mu_{\max}`` is mu_max, ``K^*`` is K_star, and
+  ``\bar x`` is x_bar.
+- Formulas: ``\frac``, ``\sqrt``, ``\left(``, ``e^{-x}``, ``\exp``, ``\sin^2(x)``, ``\min\{a, b\}``, absolute values,
+  cases as a piecewise term, and ``x(t - \tau)``.
+- Refused: ``a/bc`` and ``\sin \omega t``, which read two ways; ``e^{x}`` in a model with its own e; a bare ``\pi`` in a
+  rate, until it has a value; an undefined ``f(S)``; sums, integrals and macros; and impulses, which are typed as
+  events.
+"""
 
 import contextlib
 import re

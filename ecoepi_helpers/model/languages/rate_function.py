@@ -1,4 +1,16 @@
-"""Find the model in a program: its rate function, the names of its states, its parameters and its start."""
+"""Find the model in a program: its rate function, the names of its states, its parameters and its start.
+
+- The rate function is the one given to ``ode`` (deSolve), ``ode45`` and its kin, ``odeint``, ``solve_ivp`` or
+  ``ODEProblem``; else the only one; or the text is just its body.
+- States are named by ``S = y[1]`` or by unpacking, else by the labels of the start, else by ``dS``; else they are y1,
+  y2, ... as the code counts them.
+- Values and the start come from the solver's call. Without one, they come from variables of the same name, and from a
+  list with a usual name such as ``parms`` or ``y0``. The model's time 0 is the start of the solver's run.
+- The function may hold assignments, ``if`` and ``else``, ``ifelse``, ``np.where``, ``sum``, ``with(as.list(...))``,
+  ``@unpack``, ``p.beta``, and calls of the program's own functions.
+- Refused: loops, arithmetic on whole vectors, other statements in the function, two calls of a solver, events and
+  delays in the solver's call, and rates returned in another order than the states.
+"""
 
 import itertools
 import re
