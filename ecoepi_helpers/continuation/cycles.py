@@ -2,7 +2,7 @@
 
 import collections
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from . import derivatives
 from .axis import Axis, count
 from .corrector import Array, Node, begin, length
 from .cycle_tables import describe, places
-from .equilibria import steady_diagram
+from .equilibria import steady_diagram, with_types
 from .forced_seeds import seeds
 from .results import Diagram, SpecialPoint, distinct, shortfalls
 from .shooting import CRITICAL, GREATEST, LOG_PERIOD, MERGES, NEAR_ONE, PARAMETER, Floquet, Shooting, by_size, product
@@ -276,7 +276,8 @@ def continue_cycles(
     if model.autonomous or not Section(model, axis).forced:
         model.require_autonomous("continue_cycles, unless seasons or pulses force the model,")
     samples = count(samples, "samples", 2, 1000)
-    return with_totals_held(model, (axis,), lambda held: _diagram(held, axis, doublings, starts, samples, thorough))
+    diagram = with_totals_held(model, (axis,), lambda held: _diagram(held, axis, doublings, starts, samples, thorough))
+    return replace(diagram, equilibria=with_types(diagram.equilibria)) if diagram.equilibria else diagram
 
 
 def _diagram(model: Model, axis: Axis, doublings: int, starts: Any, samples: int, thorough: bool) -> Diagram:

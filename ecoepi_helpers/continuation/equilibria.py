@@ -182,7 +182,11 @@ def continue_equilibria(model: Model, parameter: Any, bounds: Any = None, *, sam
     """
     model.require_autonomous("continue_equilibria", allow_delays=True)
     axis, samples = Axis.of(model, parameter, bounds), count(samples, "samples", 2, 1000)
-    diagram = with_totals_held(model, (axis,), lambda held: steady_diagram(held, axis, samples))
+    return with_types(with_totals_held(model, (axis,), lambda held: steady_diagram(held, axis, samples)))
+
+
+def with_types(diagram: Diagram) -> Diagram:
+    """A diagram of equilibria, with Sotomayor's quantities at its folds and branch points."""
     return replace(diagram, points=Points(_with_type(diagram.model, point) for point in diagram.points))
 
 

@@ -30,6 +30,7 @@ def test_b_counts_the_movement_of_the_old_branch():
     found = eh.continue_equilibria(model, "K", (1, 4)).points[0].sotomayor
     assert [found.mixed, found.b, found.a] == pytest.approx([0, 1, -4])
     assert repr(found) == "forward transcritical bifurcation: by_parameter = 0, mixed = 0, a = -4, b = 1"
+    assert repr(eh.continue_cycles(model, "K", (1, 4), starts=[]).equilibria.points[0].sotomayor) == repr(found)
 
 
 @pytest.mark.parametrize(
