@@ -2,6 +2,8 @@
 
 Divide the new infections by a number. R0 is the number at which a rare infection, after one period, is as large as it
 was (Bacaër; Wang and Zhao). With constant rates this is the spectral radius of the next-generation matrix.
+The growth over one period comes from the variational equations, with relative error control, and R0 from Brent's
+method. It is 1 exactly where ``continue_cycles`` finds the invasion.
 """
 
 import contextlib
