@@ -218,10 +218,11 @@ def _with_forcing(model: Model, infected: Any, new_infections: Any, at: Any) -> 
         raise ModelError(f"The point in at= is not disease-free: {ill[0]} = {digits(start[ill[0]])}.")
     (period,), (since,) = forcing(model)
     unforced = "The reproduction number, unless the solution without disease is periodic,"
-    if math.isnan(period) and (since or any(event.start is not None for event in model.events)):
+    aperiodic = math.isnan(period) and all(event.period is None for event in model.events)  # an idle pulse is no bar
+    if aperiodic and (since or any(event.start is not None for event in model.events)):
         model.require_autonomous(unforced)
     attractor = _without_disease(model, classes, start)
-    if math.isnan(period) and model.events and not attractor.period:
+    if aperiodic and model.events and not attractor.period:
         model.require_autonomous(unforced)
     reduced = attractor.model
     numbers = parameter_values(model) | {model.symbols[name]: exact(mean) for name, mean in attractor.means.items()}

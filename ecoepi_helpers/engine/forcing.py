@@ -13,6 +13,7 @@ from ..model import Model, ModelError
 from ..model.events import changed_by
 from .field import Field, field
 from .functions import compile_function
+from .idle import pulses_are_idle, seasons_are_idle
 from .schedule import timing
 
 MOST_PERIODS = 64  # of the longest that the common period may span, as a week and a year need 7
@@ -35,7 +36,8 @@ class Forcing(NamedTuple):
 def forcing(model: Model, parameters: np.ndarray | None = None) -> Forcing:
     """The period that the model gives, or else the common one of its seasons and pulses.
 
-    ``since`` is after every dated change. A model whose dependence on time neither repeats nor ends is refused.
+    Those that do nothing at a row's values give it no period. ``since`` is after every dated change.
+    A model whose dependence on time neither repeats nor ends is refused.
     """
     rows = np.atleast_2d(list(model.parameters.values()) if parameters is None else parameters).astype(float)
     found = np.full((2, len(rows)), [[np.nan], [0.0]])
@@ -46,8 +48,8 @@ def forcing(model: Model, parameters: np.ndarray | None = None) -> Forcing:
 
 
 @functools.lru_cache(maxsize=256)
-def _timed(problem: Field, zero: tuple[sp.Symbol, ...], given: sp.Expr | None) -> tuple[Callable[..., np.ndarray], ...]:
-    """With the parameters ``zero`` at zero, functions for the periods, the dates, and all that varies with time."""
+def _timed_formulas(problem: Field, zero: tuple[sp.Symbol, ...]) -> tuple[sp.Expr, ...]:
+    """The rates, conditions and recurring changes that vary with time, with the parameters ``zero`` at zero."""
     pulses = [event for event in problem.events if event.period is not None]
     formulas = [
         *problem.delayed,
@@ -57,7 +59,13 @@ def _timed(problem: Field, zero: tuple[sp.Symbol, ...], given: sp.Expr | None) -
         value for event in problem.events if event.start is None or event in pulses for value in event.changes.values()
     ]
     formulas = [formula.xreplace(dict.fromkeys(zero, sp.S.Zero)) for formula in formulas]
-    formulas = [formula for formula in formulas if formula.has(problem.time)]
+    return tuple(formula for formula in formulas if formula.has(problem.time))
+
+
+@functools.lru_cache(maxsize=256)
+def _timed(problem: Field, zero: tuple[sp.Symbol, ...], given: sp.Expr | None) -> tuple[Callable[..., np.ndarray], ...]:
+    """With the parameters ``zero`` at zero, functions for the periods, the dates, and all that varies with time."""
+    pulses, formulas = [event for event in problem.events if event.period is not None], _timed_formulas(problem, zero)
     found = timing(formulas, problem.time, {*problem.states, *problem.lagged})
     periods = [*found.periods, *(event.period for event in pulses)]
     if given is not None and (formulas or pulses):
@@ -99,7 +107,15 @@ def _of_row(problem: Field, given: sp.Expr | None, row: np.ndarray) -> tuple[flo
         )
     if smooth(row)[0] and agree.all() and not math.isnan(period):
         period /= next((d for d in DIVISORS if repeating(length / d, np.arange(d + 1.0)).all()), 1)
-    return period, since + (0.0 if agree.all() else length * later[np.flatnonzero(~agree)[-1] + 1])
+    since += 0.0 if agree.all() else length * later[np.flatnonzero(~agree)[-1] + 1]
+    if not math.isnan(period) and pulses_are_idle(problem, row):
+        with np.errstate(all="ignore"):
+            sampled = timed(point, values, since + period * PHASES[:, None])  # most seasons show here, and quickly
+        if (sampled == sampled[0]).all() and seasons_are_idle(
+            problem, _timed_formulas(problem, zero), row, since, period
+        ):
+            return math.nan, since
+    return period, since
 
 
 def _common(periods: np.ndarray) -> float:

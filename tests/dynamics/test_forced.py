@@ -23,6 +23,12 @@ MACKEY_GLASS = typed("x' = 0.2*x(t - tau)/(1 + x(t - tau)^10) - 0.1*x; tau = 17;
         ("x' = k*cos(t) - x; k = 0", np.nan, 0),
         ("x' = k*cos(t) - x; k = 0\nat t = 9: k = 1", 2 * np.pi, 9),
         ("x' = 1 - x if t < 30 else -x", np.nan, 30),
+        ("x' = 1 - x; kept = 1\nevery 2: x = kept*x", np.nan, 0),
+        ("x' = 1 - x\nevery 2: x = min(x, 50)", 2, 0),
+        ("x' = 1 - (x if mod(t, 0.7) < L*0.7 else 0); L = 1", np.nan, 0),
+        ("x' = 1 - (x if mod(t, 0.7) < L*0.7 else 0); L = 0", np.nan, 0),
+        ("x' = 1 - (x if mod(t, 0.7) < L*0.7 else 0); L = 0.999999", 0.7, 0),
+        ("x' = 1 - (x if x > 50 and cos(t) > 0 else 0)", 2 * np.pi, 0),
         ("x' = cos(2*pi*t + sin(2*pi*t)) - x\nperiod: 1", 1, 0),
     ],
 )
@@ -76,6 +82,13 @@ def test_forced_chaos_and_a_torus():
     assert eh.classify(duffing, effort=0.25).kind == "chaos"
     clock = typed("x' = x - y - x*(x^2 + y^2) + cos(2.71828*t)/10; y' = x + y - y*(x^2 + y^2); x(0) = 1; y(0) = 0")
     assert eh.classify(clock, effort=0.25).kind == "torus"
+
+
+@pytest.mark.parametrize("harvest", ["0\nevery 5: y = (1 - p)*y", "(y/50 if mod(t, 5) < p else 0)"])
+def test_a_harvest_of_nothing_leaves_the_models_own_cycle(harvest):
+    free = "p = 0; x(0) = 1; y(0) = 1; x' = x*(1 - x/4) - x*y/(1 + x); y' = 0.5*x*y/(1 + x) - 0.2*y"
+    own, found = eh.classify(typed(free)), eh.classify(typed(f"{free} - {harvest}"))
+    assert (found.kind, found.loops, found.period) == ("cycle", 1, pytest.approx(own.period, rel=1e-7))
 
 
 def test_a_dated_change_is_passed_before_anything_is_decided():

@@ -41,6 +41,10 @@ def test_pulse_vaccination_with_a_cull_and_its_elasticities():
         assert found.elasticities[name] == pytest.approx(np.log(up / down) / 2e-6, abs=1e-4)
 
 
+def test_a_pulse_that_vaccinates_nobody_leaves_the_ordinary_r0():
+    assert eh.reproduction_number(PULSED.at(p=0)).value == pytest.approx(1800 / 100.02, rel=1e-7)
+
+
 def test_r0_is_one_where_continuation_finds_the_invasion():
     model = typed("""S' = 1 - S - b*S*I; E' = b*S*I - 3*E; I' = 2*E - 2*I; b = b0 if mod(t, 4) > 1 else 0; b0 = 5
                      S(0) = 1; E(0) = 0; I(0) = 0.1; infected: E, I
