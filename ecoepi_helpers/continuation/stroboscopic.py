@@ -9,7 +9,7 @@ from ..dynamics.period_map import linearised, resumed
 from ..engine import Orbits, forcing
 from ..model import Model, ModelError, starts
 from .axis import Axis
-from .corrector import TURN, Array, Node, angle, directions, length
+from .corrector import RANGE, TURN, Array, Node, angle, directions, length
 from .results import SPENT, GivenUp
 from .shooting import (
     DEEPEST,
@@ -33,6 +33,7 @@ from .shooting import (
 
 NUDGE = 1e-5  # of the parameter's size, for a central difference
 PERIOD_SCALE = 5.0  # of the period's logarithm. It only follows the parameter, so it need not shorten the steps
+AT_END = 1e-5  # in scales, from a bound that logarithms cannot reach, as where a pulse would take the whole population
 BESIDE_KINK = 30  # in shortest steps: where to look on both sides of a place at which no step succeeds
 
 
@@ -116,11 +117,13 @@ class Stroboscopic(Shooting):
             return residual * np.nan, derivative, None
         last = orbits.states[:, live].reshape(3, count, self.m)
         entry, maps = maps[:, self.absent[:, None], self.absent], maps[:, live[:, None], live]
+        # Differenced before the logarithm is taken, which is far from straight where a stocking or a share nears zero.
+        change, end = last[2] - last[1], last[0]
         if self.logs:
-            maps, last = maps * first[:, None, live] / last[0][..., None], np.log(last)
+            maps, change, end = maps * first[:, None, live] / end[..., None], change / end, np.log(end)
         rows, following, width = self.rows, np.roll(self.rows, -1, axis=0), values[2] - values[1]
-        residual[rows], residual[-1] = last[0] - u[following], np.log(count * periods[0]) - u[LOG_PERIOD]
-        derivative[rows[..., None], rows[:, None]], derivative[rows, PARAMETER] = maps, (last[2] - last[1]) / width
+        residual[rows], residual[-1] = end - u[following], np.log(count * periods[0]) - u[LOG_PERIOD]
+        derivative[rows[..., None], rows[:, None]], derivative[rows, PARAMETER] = maps, change / width
         derivative[rows, following] -= 1
         derivative[-1, LOG_PERIOD:] = -1, np.log(periods[2] / periods[1]) / width
         low, mean, high = (orbits[name][:count, live] for name in ("low", "area", "high"))
@@ -183,6 +186,13 @@ class Stroboscopic(Shooting):
                 return f"{', '.join(gone)} reach{'es' * (len(gone) == 1)} zero"
             if (np.abs(shares) > UNBOUNDED).any():
                 return "the cycle grows without bound"
+            axis, value = self.axes[0], node.u[PARAMETER]
+            if (
+                self.logs
+                and falling.any()
+                and abs(axis.bounds[bool(node.tangent[PARAMETER] > 0)] - value) < AT_END * axis.scale(value)
+            ):
+                return RANGE
         if abs(floquet.within[0]) > self.largest_multiplier:
             return GivenUp(f"a multiplier passes {self.largest_multiplier:g}")
         return floquet.trouble or (SPENT if self.work > NEARLY_SPENT * WORK else "")

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import odeint, solve_ivp
 
 import ecoepi_helpers as eh
 
@@ -70,6 +70,38 @@ def test_a_conserved_total_has_no_multiplier():
                      every 2*pi: S = S + I/2, I = I/2""")
     (point,) = eh.continue_cycles(model, "b", (0.1, 1)).points
     assert (point.value, *point.multipliers) == pytest.approx(((1 + np.log(2) / (2 * np.pi)) / 4, 1), rel=1e-7)
+
+
+def test_pulse_vaccination_in_days_from_nobody_to_everybody():
+    model = typed("""S' = mu*(1e6 - S) - 5e-7*S*I; I' = 5e-7*S*I - (0.1 + mu)*I; R' = 0.1*I - mu*R; mu = 4e-5; p = 0.1
+                     S(0) = 2e5; I(0) = 100; R(0) = 799900
+                     every 730: S = (1 - p)*S, R = R + p*S""")
+    found, births = eh.continue_cycles(model, "p", (0, 1), samples=2), 730 * 4e-5
+    (p,) = found.points.values
+    susceptible = 1 - p * np.expm1(births) / (births * (np.expm1(births) + p))
+    assert 0.5 * susceptible / 0.10004 == pytest.approx(1, rel=1e-7)
+    assert not any(stop.given_up for branch in found.branches for stop in branch.stops)
+
+
+def test_a_stocked_fishery_is_followed_down_to_no_stocking():
+    model = typed("""B' = 0.05*B*(1 - B/20000) - (800*B/(1000 + B) if 4 <= mod(t, 12) and mod(t, 12) < 9 else 0)
+                     s = 200; B(0) = 15000
+                     every 12 from 3: B = B + s""")
+    found = eh.continue_cycles(model, "s", (0, 3000))
+    assert found.notes == () and min(branch["s"].min() for branch in found.branches) < 0.01
+
+    def year(B, s):
+        for months, quota in ((1, 0), (5, 800), (6, 0)):
+            B = odeint(
+                lambda B, t, H: 0.05 * B * (1 - B / 2e4) - H * B / (1000 + B), B, [0, months], (quota,), rtol=1e-12
+            )
+            B = B[-1, 0]
+        return B + s
+
+    for fold in found.of("cycle_fold"):
+        less, same, more = (year(fold.state["B"] + change, fold.value) for change in (-1, 0, 1))
+        assert (same, (more - less) / 2) == pytest.approx((fold.state["B"], 1), rel=1e-5)
+    assert len(found.of("cycle_fold")) == 2
 
 
 def test_a_stage_that_every_pulse_empties():
