@@ -16,7 +16,7 @@ from ..display.typeset import grid_html
 from ..model import Model, ModelError, latex_name
 from ..model.names import GREEK
 from ..study.scenarios import Scenario
-from .results import Bifurcations, Solved
+from .results import Bifurcations, Solved, is_forced, remarks
 from .views import Settings, nearest, with_eigenvalues
 
 MAX_ROWS = 60
@@ -67,7 +67,7 @@ def problem(error: Exception) -> str:
 
 
 def verdict(found: Scenario) -> str:
-    attractor, more = found.attractor, list(found.notes)
+    attractor, more = found.attractor, remarks(found)
     if attractor and attractor.kind == "cycle":
         more.insert(0, f"Period {digits_of(attractor.period, 5)}.")
     if attractor and attractor.kind == "chaos":
@@ -105,6 +105,8 @@ def key(view: str, solved: Solved, settings: Settings) -> str:
         return _items(f"{_tinted('━', tint)} {symbol(state)}" for state, tint in colours(found.model).items())
     if view == "phase" and found.model.lags and len(settings.axes) == 1:
         return ""
+    if view == "phase" and len(settings.axes) == 1 and is_forced(found.model):
+        return _items(["× start", f"{_tinted('━', colours(found.model)[settings.axes[0]])} stroboscopic map"])
     if view == "phase":
         dots = ["● stable", "○ unstable"] * bool(found.equilibria)
         return _items(["× start", *dots, *[f"{_tinted('━', '#bbbbbb')} transient"] * (solved.settled is not None)])

@@ -1,6 +1,7 @@
 """The numbers behind the views. Nothing here draws, so all of it may run off the kernel's thread."""
 
 import contextlib
+import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, replace
@@ -9,8 +10,9 @@ from typing import Any
 import pandas as pd
 
 from .. import continuation, dynamics
+from ..engine import forcing
 from ..model import Model, ModelError
-from ..study.scenarios import Scenario, scenario
+from ..study.scenarios import NO_EQUILIBRIA, Scenario, scenario
 from .values import spaced
 
 TURNS = 60  # of an attractor that never closes
@@ -20,6 +22,19 @@ ORBIT_VALUES, ORBIT_RTOL = 160, 1e-7  # enough for a picture some 300 pixels wid
 def has_equilibria(model: Model) -> bool:
     """Whether the model is of a kind that can be at rest: neither forced nor reset by events."""
     return model.autonomous and not model.events
+
+
+def is_forced(model: Model) -> bool:
+    """Whether seasons or pulses give the model a period."""
+    try:
+        return not math.isnan(forcing(model).period[0])
+    except ModelError:
+        return False
+
+
+def remarks(found: Scenario) -> list[str]:
+    """A scenario's notes, but for the one on equilibria where the model is not of a kind to have any."""
+    return [note for note in found.notes if has_equilibria(found.model) or not note.startswith(NO_EQUILIBRIA)]
 
 
 @dataclass(frozen=True)

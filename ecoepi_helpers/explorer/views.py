@@ -11,13 +11,16 @@ from ..display.bifurcation_plots import plot_bifurcation, plot_orbit_diagram
 from ..display.figure import Sheet, finish, panels
 from ..display.solution_plots import nearby, plot_eigenvalues, plot_phase, plot_time_series
 from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, shade, stability
-from ..engine import field
+from ..dynamics import simulate
+from ..dynamics.period_map import resumed
+from ..engine import field, forcing
 from ..model import ModelError, latex_name
 from ..model.starts import evaluate
 from ..study.scenarios import Scenario
-from .results import Bifurcations, Solved
+from .results import Bifurcations, Solved, has_equilibria, is_forced
 from .values import logarithmic
 
+COBWEB_STEPS = 30
 TITLES = {
     "series": "Time series",
     "phase": "Phase portrait",
@@ -54,7 +57,9 @@ def series(ax: Any, solved: Solved, settings: Settings) -> Any:
 def phase(ax: Any, solved: Solved, settings: Settings) -> Any:
     if settings.axes[1:]:
         return portrait(ax, solved, settings.axes)
-    return (_against_its_past if solved.scenario.model.lags else _phase_line)(ax, solved.scenario)
+    if solved.scenario.model.lags:
+        return _against_its_past(ax, solved.scenario)
+    return (_stroboscopic_map if is_forced(solved.scenario.model) else _phase_line)(ax, solved.scenario)
 
 
 def portrait(ax: Any, solved: Solved, axes: Sequence[str]) -> Any:
@@ -78,6 +83,26 @@ def _against_its_past(ax: Any, found: Scenario) -> Any:
     ax.plot(later, np.interp(later.index - delay, run.index, run[state]), color=INK, linewidth=1)
     ax.set(xlabel=axis_label(model, state), ylabel=f"${latex_name(state)}(t - {delay:g})$")
     return finish(ax, f"The value of {state} one delay ago against its value now.")
+
+
+def _stroboscopic_map(ax: Any, found: Scenario) -> Any:
+    """For one state under seasons or pulses: its value a period later against its value now, with a cobweb."""
+    model, (state,), run = found.model, found.model.states, run_of(found)
+    (period,), (since,) = forcing(model)
+    times = period * (np.ceil(since / period) + np.arange(COBWEB_STEPS + 1))
+    low, high = run[state].min(), run[state].max()
+    room = 0.15 * (high - low or abs(high) or 1)
+    x = np.linspace(0 if model.nonnegative else low - room, high + room, 300)
+    orbits = resumed(model, x[:, None], np.tile([*model.parameters.values()], (len(x), 1)), times[0])
+    orbits.run(times[1])
+    ax.plot(x, x, color=FAINT, linewidth=0.8)
+    ax.plot(x, np.where(orbits.failed, np.nan, orbits.states[:, 0]), color=colours(model)[state])
+    if len(times := times[times <= run.index[-1]]):
+        steps = np.repeat(simulate(model, times=times)[state].to_numpy(), 2)
+        ax.plot(steps[:-1], steps[1:], color=INK, linewidth=0.8)
+        ax.plot(steps[0], steps[0], "x", color=INK, markersize=5.5, label="start")
+    ax.set(xlabel=axis_label(model, state), ylabel=f"${latex_name(state)}$ one period later")
+    return finish(ax, f"The stroboscopic map: {state} one period later against {state} now, with the run as a cobweb.")
 
 
 def _phase_line(ax: Any, found: Scenario) -> Any:
@@ -175,6 +200,7 @@ def or_why_not(ax: Any) -> Iterator[None]:
 def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> Sheet:
     """The views that are shown as one figure, in the style of all others. One with nothing to draw says why."""
     names = [name for name in TITLES if name in settings.shown and (found or name in QUICK)]
+    names = [name for name in names if name != "eigenvalues" or has_equilibria(solved.scenario.model)]
     if not names:
         raise ModelError("No view is shown. Tick at least one.")
     made = panels([TITLES[name] for name in names], height=3.0)

@@ -1,5 +1,6 @@
 import base64
 import io
+import math
 import re
 import shlex
 
@@ -11,7 +12,7 @@ from PIL import Image
 import ecoepi_helpers as eh
 import systems
 from ecoepi_helpers.cli import commands, job
-from ecoepi_helpers.explorer import markup
+from ecoepi_helpers.explorer import markup, views
 
 HOPF = 7 / 3
 CONDITIONS = [
@@ -200,7 +201,7 @@ def chain(n):
         (lambda: eh.Model({"N": "N*(1 - N)"}, {}, {"N": 0.1}), "the population persists", 3),
         (lambda: eh.Model({"N": "-N"}, {}, {"N": 0}), "Equilibrium", 3),
         (lambda: eh.Model({"x": "a*x^2"}, {"a": 1}, {"x": 1}), "blows up", 4),
-        (lambda: eh.Model({"x": "-x + a*(1 + sin(t))"}, {"a": 1}, {"x": 1}), "depends on time", 3),
+        (lambda: eh.Model({"x": "-x + a*(1 + sin(t))"}, {"a": 1}, {"x": 1}), "Period-1 cycle", 3),
         (lambda: eh.Model({"x": "a", "y": "log(-1 - x)"}, {"a": 1}, {"x": 1, "y": 1}), "no finite value", 1),
         (lambda: eh.Model("dN/dt = r*N*(1 - N(t - 1))\nr = 2\nN(0) = 0.5"), "cycle", 3),
         (lambda: chain(20), "all 20 populations persist", 4),
@@ -217,6 +218,19 @@ def test_any_model(model, verdict, drawn):
     assert problems.count("") == drawn and "Error" not in "".join(problems)
     if drawn == 1:
         assert "<img" in explorer._repr_mimebundle_()["text/html"]
+
+
+def test_a_pulsed_stock_has_a_verdict_its_stroboscopic_map_and_its_threshold():
+    model = eh.Model.from_text("x' = x*(1 - x); E = 0.3; x(0) = 0.5\nevery 2: x = (1 - E)*x")
+    explorer = eh.explore(model, {"E": (0, 1)})
+    assert "Period-1 cycle" in explorer.verdict.value and "equilibria" not in explorer.verdict.value
+    _, curve, cobweb, _ = views.phase(eh.panels(1)[0], explorer._solved, explorer.settings).lines
+    for x, later in (curve.get_xydata().T, cobweb.get_xydata()[1::2].T):
+        assert later == pytest.approx(0.7 * x / (x + (1 - x) * math.exp(-2)), abs=1e-8)
+    explorer.cards["bifurcations"].tick.value = True
+    assert f"{1 - math.exp(-2):.5f}" in explorer.points.value and "not followed" not in explorer.points.value
+    explorer.set(E=0.9)
+    assert "everything dies out" in explorer.verdict.value
 
 
 def test_the_options_of_the_views():

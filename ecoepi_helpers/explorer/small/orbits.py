@@ -14,7 +14,7 @@ from ...dynamics.orbit_diagrams import OrbitDiagram
 from ...model import Model, ModelError
 from ...study.scenarios import Scenario, needs_log, scenario
 from .. import markup, views
-from ..results import solve
+from ..results import remarks, solve
 from ..values import Ranges, with_values
 from .view import Look, Panel, View, chosen_states
 
@@ -22,7 +22,7 @@ from .view import Look, Panel, View, chosen_states
 def _remark(found: Scenario) -> str:
     cycles = found.attractor and found.attractor.kind == "cycle"
     period = [f"Period {digits_of(found.attractor.period, 4)}."] if cycles else []
-    return " ".join([*period, *found.notes])
+    return " ".join([*period, *remarks(found)])
 
 
 class TimeSeries(View):
