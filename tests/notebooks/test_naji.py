@@ -61,7 +61,7 @@ NUMBERS = [
     ("Exponents", "the least", [-3.266, -3.731, -2.976, -3.08, -3.13], 0.01),
     ("Exponents", "$r = 17$", [0.20], 0.15),
 ]
-DIFFERS = {"(3)": ["for all"], "Theorem 1": ["printed bound"], "(14)": ["throughout"], "Figure 3": ["order"]}
+DIFFERS = {"(3)": ["for all"], "Theorem 1": ["printed bound"], "(14)": ["throughout"]}
 NOT_CHECKABLE = ["Conclusion 4"]
 
 
@@ -112,9 +112,19 @@ def test_the_verdicts(rows):
     papers.assert_verdicts(rows, DIFFERS, NOT_CHECKABLE)
 
 
-def test_two_findings_change_a_conclusion(rows):
+def test_one_finding_changes_a_conclusion(rows):
     weights = {found["where"]: found["weight"] for found in rows if found["verdict"] == "differs"}
-    assert weights == {"(3)": "slip", "Theorem 1": "slip", "(14)": "conclusion", "Figure 3": "conclusion"}
+    assert weights == {"(3)": "slip", "Theorem 1": "slip", "(14)": "conclusion"}
+
+
+def test_the_theorems_are_proved(rows):
+    for where in ("Theorem 1", "Theorem 4"):
+        assert row(rows, where, "standard case")["basis"] == "proof"
+    # S = (3.4 + 15)/0.06, and 18 (1 - (S + I)/400) = 0.06 I.
+    assert row(rows, "Theorem 4", "$E_2 = 15$")["values"] == approx([920 / 3, 40, 0])
+    assert row(rows, "Theorem 4", "$E_2 = 22$")["values"] == approx([400, 0, 0])
+    assert row(rows, "Theorem 5", "corner")["values"][0] < 0
+    assert row(rows, "Thresholds", "Sotomayor")["computed"] == "forward transcritical"
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import ecoepi_helpers as eh
 import papers
 from papers import row
 
@@ -14,7 +15,8 @@ LOWER, UPPER = (0.3472222, 0.4861111, 0.3888889), (0.3, 1.1, 0.2)
 NUMBERS = {
     ("Lemma 2.1", "invariant"): (6.526372, 5.6),
     ("Theorem 4.4", "the step"): (0.5 / 1.3, 0.25),
-    ("Theorem 4.4", "any start"): (1 / 1.3, 1.216515),
+    ("Theorem 4.4", "without predators"): (1 / 1.3, 1.216515),
+    ("Theorems 4.5 and 4.6, corrected", "below which"): (4.0179802 - (1 - 1 / 9.1) * 2 / 1000, 4.0179802),
     ("Figure 1", "the branch point:"): (0.36, 0.2777778, 1.3888889, 0),
     ("Figure 1", "gains and loses"): (0.34076923, 0.41241998),
     ("Figure 1", "the fold's"): (0.3227486, 0.8042680, 0.3310798),
@@ -56,7 +58,7 @@ DIFFERS = {
     "(3.5)": [""],
     "Theorem 4.3": ["lower bound"],
     "(4.5)": [""],
-    "Theorem 4.4": ["the step", "any start"],
+    "Theorem 4.4": ["the step"],
     "Theorems 4.5 and 4.6": [""],
     "Figure 1": ["points $(S_4", "number of", "the root of"],
     "Figure 2": ["both", "0.25"],
@@ -98,6 +100,19 @@ def test_the_disease_that_should_persist_fades(rows):
     crude, true, logarithm = row(rows, "Theorems 4.5 and 4.6", "")["values"]
     assert (crude, true) == pytest.approx((54.9, 0.249), rel=1e-3)
     assert logarithm == pytest.approx(math.log10(1.08268e-74), abs=1e-5)
+
+
+def test_the_theorems_are_proved(rows):
+    assert row(rows, "Conclusion", "breed")["basis"] == "proof"
+    assert row(rows, "Theorems 4.5 and 4.6, corrected", "invades")["basis"] == "proof step"
+    assert row(rows, "Persistence", "second set")["computed"].startswith("Persistence is proved")
+    assert np.sign(row(rows, "Figure 1", "Sotomayor")["values"]).tolist() == [-1, -1, 1]
+
+
+def test_the_disease_dies_out_just_below_the_proved_threshold():
+    model = papers.defined("yang_martcheva_jin")["second"].at(gamma_I=1, beta=1)  # the bound is 1.01
+    for start in ({"S": 0.01, "I": 1.9, "P": 0.01}, {"S": 1.9, "I": 0.1, "P": 2}):
+        assert eh.classify(model.starting_from(start)).survivors == ("S", "P")
 
 
 def test_the_outcomes(rows):
