@@ -141,6 +141,7 @@ class Ledger:
         *,
         ranges: Any = None,
         given: Any = (),
+        ours: bool = False,
         note: str = "",
         finding: Finding | None = None,
     ) -> None:
@@ -148,7 +149,8 @@ class Ledger:
 
         ``steps`` is one step or a dictionary of named ones, each an ``Eq``, an inequality or a pair (left, right) of
         equal formulas. The row shows the steps, since the rest of the argument is the reader's to check. ``ranges``
-        and ``given`` are as in ``formula``.
+        and ``given`` are as in ``formula``. With ``ours``, the statement is not the paper's: the row is counted apart,
+        and is refused unless every step is proved.
         """
         named = steps if isinstance(steps, Mapping) else _entries(steps) if isinstance(steps, list) else {"": steps}
         read = {
@@ -160,9 +162,10 @@ class Ledger:
         ranges = named_ranges(ranges, list(read.values()), given)
         result = compare.weakest({n: compare.true_everywhere(read[n], ranges, given) for n in read})
         if result.agrees and result.basis == "symbolic":
-            result = Comparison(
-                True, "proof step", f"{'each' if len(read) > 1 else 'this'} step is proved symbolically"
-            )
+            evidence = f"{'each' if len(read) > 1 else 'this'} step is proved symbolically"
+            result = Comparison(None, OURS, evidence) if ours else Comparison(True, "proof step", evidence)
+        elif ours:
+            raise ModelError(f"{where}: this is not proved, so it cannot be entered as ours ({result.evidence}).")
         labelled = isinstance(steps, Mapping)
         shown = "; ".join(f"{name}: " * labelled + _maths(step) for name, step in read.items())
         self._add(where, claim, "", shown, result, note, finding)

@@ -261,7 +261,9 @@ def _faces(pen: Pen, certificate: Permanence) -> Text:
     empty = [face for face in certificate.faces if not face.steps and not verify.resting(pen.system, region, face)]
     for face in (face for face in certificate.faces if face not in empty):
         yield "Proof", _face(pen, region, face)
-    if empty:
+    if any(not face.present for face in empty):
+        yield "Proof", "With nothing present there is no equilibrium in the absorbing set."
+    if empty := [face for face in empty if face.present]:
         sets = "; or ".join(pen.states(face.present) for face in empty)
         reasons = listed([why for argument, why in NO_RECURRENCE.items() if any(f.argument == argument for f in empty)])
         yield "Proof", f"With only {sets} present there is no equilibrium, and so no orbit recurs, since {reasons}."

@@ -210,3 +210,12 @@ def test_rows_are_replaced_counted_and_carried_as_json(capsys):
 
 def test_a_zero_among_chaotic_values_leaves_their_tolerance():
     assert row("ours", [0.01, 0.0], between=(0, 0.02)).tolerance == pytest.approx(2)
+
+
+def test_a_proof_of_ours_is_counted_apart_and_must_be_exact():
+    proved = row("proof", a + 1 / a >= 2, ours=True)
+    assert (proved.basis, proved.word, proved.evidence) == ("ours", "ours", "this step is proved symbolically")
+    with pytest.raises(eh.ModelError, match="it fails at"):
+        row("proof", a + 1 / a >= 3, ours=True)
+    with pytest.raises(eh.ModelError, match="not a proof"):
+        row("proof", sp.log(a) <= a - 1, ours=True)

@@ -226,3 +226,9 @@ def test_the_trial_would_notice_a_wrong_verdict():
     wrong = bounded, replace(persistent, holds=True), stable
     found = " ".join(contradictions(allee(), wrong, starts=2))
     assert "dies out" in found and "on the boundary" in found
+
+
+def test_a_proof_names_the_empty_face_that_its_absorbing_set_leaves_out():
+    model = eh.load_model(eh.model_file("wuhaib_mansour")).at(h=0)
+    text = " ".join(paragraph.plain for paragraph in eh.persistence(model).paragraphs)
+    assert "With nothing present there is no equilibrium in the absorbing set. With only z present" in text
