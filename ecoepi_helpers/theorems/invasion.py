@@ -93,7 +93,24 @@ class Boundary:
         """The growth rate when rare of each absent group that holds no smaller one."""
         absent = [group for group in self.groups if not group & support(point)]
         least = [group for group in absent if not any(other < group for other in absent)]
-        return {g: float(np.linalg.eigvals(np.array(self._rows(g, point), dtype=float)).real.max()) for g in least}
+        return {group: self._rate(group, point) for group in least}
+
+    def _rate(self, group: Support, point: Point) -> float:
+        return float(np.linalg.eigvals(np.array(self._rows(group, point), dtype=float)).real.max())
+
+    def _with_fed(self, point: Point) -> dict[Support, float]:
+        """``rates``, and those of absent states that grow when rare although other absent ones feed them too."""
+        rates = self.rates(point)
+        seen = frozenset().union(*rates)
+        for group in sorted((group for group in self.groups if not group & support(point)), key=len):
+            if (fed := group - seen) and (rate := self._rate(fed, point)) > 0:
+                rates[fed] = rate
+            seen |= group
+        return rates
+
+    def _has_rates(self, point: Point) -> bool:
+        absent = (self.system.rates[state] for state in self.system.everyone - support(point))
+        return all(rate.is_polynomial(*self.system.states) for rate in absent) or smooth_at(self.system, point)
 
     def product(self, groups: Sequence[Support], left: list[Support], sign: int = 1) -> Repeller | None:
         """A sum over one group, or a product of single states, whose growth has this sign wherever it is zero."""
@@ -173,8 +190,8 @@ class Boundary:
             return tuple(state.name for state in self.system.ordered(states))
 
         communities, signs = [], {}
-        for point in (point for point in self.points if smooth_at(self.system, point)):
-            present, rates = support(point), self.rates(point)
+        for point in filter(self._has_rates, self.points):
+            present, rates = support(point), self._with_fed(point)
             settled = present == self.system.everyone or self.face(present) is not None
             named = Frozen({", ".join(names(group)): rate for group, rate in rates.items()})
             communities.append(Community(names(present), as_floats(point), named, settled))

@@ -100,6 +100,14 @@ def test_chaos_persists_by_an_acyclic_graph():
     assert len(eh.plot_invasion_graph(result).texts) == 4 + 3
 
 
+def test_the_graph_keeps_hosts_that_the_sick_bear_and_an_equilibrium_on_a_kink():
+    model = eh.Model.from_text("S' = S*(1 - S - I) + I*max(1 - S - I, 0) - 2*S*I; I' = 2*S*I - I/2; S(0) = 1; I(0) = 1")
+    graph = eh.persistence(model).graph
+    rates = {community.present: dict(community.rates) for community in graph.communities}
+    assert rates == {(): {"I": -0.5, "S": 1}, ("S",): {"I": 1.5}, ("S", "I"): {}}
+    assert set(graph.edges) == {((), ("S",)), (("S",), ("S", "I"))}
+
+
 @pytest.mark.parametrize(("b", "holds"), [(1.199, True), (1.2, None), (1.201, False), (1.6, False)])
 def test_may_and_leonard_persist_only_below_the_threshold(b, holds):
     result = eh.persistence(may_leonard(0.8, b))
