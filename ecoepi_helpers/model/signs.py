@@ -11,6 +11,7 @@ from .events import Event, changed_by
 from .time_limits import TooSlow, time_limit
 
 SECONDS = 3
+SLIGHT = sp.Float(1e-9)  # switches on a term whose parameter is zero, and leaves a share such as 1 - p positive
 LARGEST_EXPONENT = 20  # multiplying out a higher power takes too long
 
 
@@ -22,22 +23,23 @@ def stays_nonnegative(
 ) -> bool:
     """Whether it can be proved that no state falls while it is zero and the others are not negative.
 
-    This is quasi-positivity, at the given parameter values; a parameter that is zero, or that an event changes, may be
-    any positive number. No event may give a negative value, and nor may the ``past``, which has the histories at
-    the time -t. A stock may also lose a fixed quota. False means only that no proof was found.
+    This is quasi-positivity, at the given parameter values; a parameter that is zero is taken as slightly positive, and
+    one that an event changes as any positive number. No event may give a negative value, and nor may the ``past``,
+    which has the histories at the time -t. A stock may also lose a fixed quota. False means: no proof was found.
     """
     changed = changed_by(events)
     if any(value < 0 for symbol, value in parameters.items() if symbol.name in changed):
         return False
     fixed = {symbol: _as_number(value) for symbol, value in parameters.items() if symbol.name not in changed}
     nonzero = {symbol: value for symbol, value in fixed.items() if value}
+    switched_on = dict.fromkeys(fixed, SLIGHT) | nonzero
     try:
         with time_limit(SECONDS):
             stocks = {state.name: state for state, rate in rates.items() if _is_stock(rate, state, rates, nonzero)}
             rates = {s: _without_quota(rate, rates) if s.name in stocks else rate for s, rate in rates.items()}
             changes = [change for event in events for change in event.changes.items()]
             given = [*past, *(_without_quota(value, rates) if name in stocks else value for name, value in changes)]
-            return all(_points_inward(rate, state, nonzero) for state, rate in rates.items()) and all(
+            return all(_points_inward(rate, state, switched_on) for state, rate in rates.items()) and all(
                 _points_inward(value, sp.Dummy(), fixed) for value in given
             )
     except (TooSlow, TypeError, ValueError, ArithmeticError, NotImplementedError, RecursionError, sp.PoleError):

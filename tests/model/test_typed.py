@@ -97,3 +97,8 @@ def test_a_piece_that_is_ruled_out_needs_no_value():
 def test_refuses_with_line_and_column(text, message):
     with pytest.raises(eh.ModelError, match=message):
         eh.Model(text)
+
+
+@pytest.mark.parametrize(("rate", "expected"), [("(1 - p)*y - x", True), ("-p*y - x", False)])
+def test_a_parameter_at_zero_is_judged_as_slightly_positive(rate, expected):
+    assert eh.Model.from_text(f"x' = {rate}; y' = -y; p = 0; x(0) = 1; y(0) = 1").nonnegative is expected
