@@ -26,6 +26,7 @@ CASES = {
     "05": ("r", 0.4, "Equilibrium; S and I persist, Y dies out", "Figure 4", f"Period-1 cycle; {ALL}", "Period 8.3543"),
     # No presets, so Reset. By algebra the disease invades at K = 1 and the predator at 3/2, and at K = 3 it is 5/6.
     "06": ("K", 1.25, "Equilibrium; S and I persist, P dies out", None, f"Equilibrium; {ALL}", "0.83333"),
+    "07": ("E", 10, "Period-1 cycle; S and I persist, Z dies out", "Resonance", f"Period-2 cycle; {ALL}", "Period 0.8"),
 }
 
 
