@@ -1,6 +1,6 @@
 """The delays at which roots of ``sum of P_k(z) exp(-k z tau)`` cross the imaginary axis, in numbers.
 
-Where the polynomials hold the delay, these are the zeros of Beretta and Kuang's functions S_k, found on a grid.
+Where the polynomials hold the delay, these are the zeros of Beretta and Kuang's functions S_n, found on a grid.
 """
 
 import itertools

@@ -41,7 +41,7 @@ class DelayCharacteristic(Typeset):
         frequency_polynomial: in ``frequency``. Roots cross the imaginary axis only at its positive zeros.
         cosine, sine: of ``frequency*delay`` there, where the equation is ``P + Q*exp(-variable*delay) = 0``.
         transversality: has the sign with which the real part of the crossing root changes as the delay grows. Where
-            the coefficients hold the delay, that sign is multiplied by that of the slope of Beretta and Kuang's S_k.
+            the coefficients hold the delay, that sign is multiplied by that of the slope of Beretta and Kuang's S_n.
         crossings: at the model's values, by ascending delay. None where they could not be computed.
     """
 
@@ -81,6 +81,11 @@ class DelayCharacteristic(Typeset):
         delayed = [terms for terms in self.factors if len(terms) > 1]
         return delayed[0] if len(delayed) == 1 and set(delayed[0]) == {0, self.delay} else {}
 
+    @property
+    def _turns(self) -> str:
+        """The letter that numbers the critical delays of one frequency."""
+        return fresh("njl", self.matrix.free_symbols)
+
     def to_frame(self) -> pd.DataFrame:
         """A row for each of the ``crossings``."""
         return pd.DataFrame(self.crossings or (), columns=list(Crossing._fields))
@@ -98,7 +103,7 @@ class DelayCharacteristic(Typeset):
         if self.delay is not None and self.frequency_polynomial is not None:
             yield from self._hopf_lines([terms for terms in named if len(terms) > 1], write, say)
         for delay, frequency, direction, spacing in (self.crossings or ())[:MAX_SHOWN]:
-            again = f" + {digits(spacing)} k" if spacing else ""
+            again = f" + {digits(spacing)} {self._turns}" if spacing else ""
             place = f"{write(self.delay) if self.delay and self.delay.free_symbols else say('delay')} = "
             yield f"{place}{digits(delay)}{again}{say(', ')}{write(self.frequency)} = {digits(frequency)}" + say(
                 f": {direction}"
@@ -107,8 +112,9 @@ class DelayCharacteristic(Typeset):
     def _hopf_lines(
         self, delayed: list[Terms], write: Callable[[Any], str], say: Callable[[str], str]
     ) -> Iterator[str]:
-        omega, tau = self.frequency, sp.S(self.delay)
-        polynomial = sp.Mul(*(_polynomial(_squares(terms, tau, sp.expand), omega**2) for terms in delayed))
+        omega, tau, n = self.frequency, sp.S(self.delay), self._turns
+        squares = (_squares(terms, tau, lambda a: min(sp.expand(a), a, key=size)) for terms in delayed)
+        polynomial = sp.Mul(*(_polynomial(row, omega**2) for row in squares))
         F, theta, S = (sp.Symbol(fresh([name], self.expression.free_symbols)) for name in ("F", "theta", "S"))
         root = write(equation(self.variable, sp.I * omega))
         yield f"{root}{say(' needs ')}{write(F)}({write(omega)}) = {write(_shown(polynomial))} = 0"
@@ -116,13 +122,13 @@ class DelayCharacteristic(Typeset):
             return
         parts = zip((sp.cos, sp.sin), _angle(delayed[0], omega), strict=True)
         yield say(", ").join(write(equation(function(theta), _shown(value))) for function, value in parts)
-        critical = f"({write(theta)} + 2 {write(sp.pi)} k)/{write(omega)}"
+        critical = f"({write(theta)} + 2 {write(sp.pi)} {n})/{write(omega)}"
         slope = f"{write(F)}'({write(omega)})"
         if self.holds_delay:
-            yield f"{say('critical delays: the zeros of ')}{write(S)}_k({write(tau)}) = {write(tau)} - {critical}"
-            slope += f" {write(S)}_k'({write(tau)})"
+            yield f"{say('critical delays: the zeros of ')}{write(S)}_{n}({write(tau)}) = {write(tau)} - {critical}"
+            slope += f" {write(S)}_{n}'({write(tau)})"
         else:
-            yield f"{say('critical delays: ')}{critical}{say(' for k = 0, 1, 2, ...')}"
+            yield f"{say('critical delays: ')}{critical}{say(' for ')}{n}{say(' = 0, 1, 2, ...')}"
         yield f"{say('transversality: the roots cross to the right if ')}{slope} > 0"
 
 

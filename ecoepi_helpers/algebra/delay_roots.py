@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.sparse.csgraph import connected_components
 
 Array = np.ndarray
@@ -58,23 +59,30 @@ class Linear:
         count, n, _ = self.matrices.shape
         return (weights @ self.matrices.reshape(count, n * n)).reshape(*weights.shape[:-1], n, n)
 
-    def spectrum(self, depth: float = DEPTH) -> Spectrum:
-        """The rightmost roots. Where the delays drop out of the determinant's blocks, these are all the roots."""
+    def spectrum(self, depth: float = DEPTH, invading: bool = False) -> Spectrum:
+        """The rightmost roots. Where the delays drop out of the determinant's blocks, these are all the roots.
+
+        Populations that are ``invading`` cannot oscillate about zero. So a block that grows by its delayed gains has
+        only its growth rate listed, and not the complex roots to the left of that, of which hundreds may be unstable.
+        """
         if not np.isfinite(self.matrices).all():
             return Spectrum(np.zeros(0, complex), math.nan)
         pattern = (self.matrices != 0).any(axis=0)
+        blocks = [self.among(block) for block in _blocks(pattern.tobytes(), len(pattern))]
         with np.errstate(all="ignore"):
-            parts = [self.among(block)._spectrum_of_block(depth) for block in _blocks(pattern.tobytes(), len(pattern))]
+            parts = [block._spectrum_of_block(depth, invading) for block in blocks]
         roots = np.sort(np.concatenate([np.zeros(0, complex), *(part.roots for part in parts)]))[::-1]
         bound = float(np.max([-np.inf, *(part.bound for part in parts)]))
         return Spectrum(roots[~(roots.real < bound)], bound)
 
-    def _spectrum_of_block(self, depth: float) -> Spectrum:
+    def _spectrum_of_block(self, depth: float, invading: bool) -> Spectrum:
         acting = (self.delays > 0) & self.matrices.any(axis=(1, 2))
         present = self.matrices[~acting].sum(axis=0)
         if not acting.any():
             return Spectrum(np.linalg.eigvals(present).astype(complex), -np.inf)
         system = Linear(np.array([present, *self.matrices[acting]]), np.append(0, self.delays[acting]))
+        if invading and (rate := system._growth_rate()):
+            return Spectrum(np.array([rate], complex), -np.inf)
         longest, intervals = system.delays.max(), COARSEST
         while True:
             roots, bound = _cut(system._candidates(intervals), longest / depth, len(present))
@@ -83,6 +91,21 @@ class Linear:
             intervals *= 2
             if intervals * len(system._remembered) > LARGEST:
                 return Spectrum(roots, math.nan)
+
+    def _growth_rate(self) -> float | None:
+        """The rightmost root, if it is positive and the only losses are each state's own and undelayed.
+
+        It is then real (Perron and Frobenius), and lies between zero and the growth rate without the delays.
+        """
+        gains = self.matrices.copy()
+        np.fill_diagonal(gains[0], 0)
+
+        def excess(rate: float) -> float:
+            return np.linalg.eigvals(self._weighted(np.exp(-rate * self.delays))).real.max() - rate
+
+        if (gains < 0).any() or (undelayed := excess(0)) <= ROUNDING * self.fastest:
+            return None
+        return brentq(excess, 0, 2 * undelayed, xtol=CONVERGED * min(undelayed, 1 / self.delays.max()))
 
     @functools.cached_property
     def _remembered(self) -> Array:

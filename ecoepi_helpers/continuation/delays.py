@@ -87,7 +87,7 @@ class Roots(Delayed):
         system, roots = self.system(node.u), np.full((2, WIDTH), np.nan, complex)
         for row, states in zip(roots, (self.live, self.absent), strict=True):
             if len(states) and (self.smooth or states is self.live):
-                found, bound = system.among(states).spectrum(DEPTH)
+                found, bound = system.among(states).spectrum(DEPTH, invading=states is self.absent)
                 row[: len(found)] = np.nan if np.isnan(bound) else found[:WIDTH]
         node.local = roots.ravel()
         sizes = np.nan_to_num(np.abs(node.local))

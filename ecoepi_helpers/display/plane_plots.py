@@ -10,8 +10,9 @@ import numpy as np
 from matplotlib.colors import ListedColormap, TwoSlopeNorm
 from matplotlib.patheffects import withStroke
 
+from ..continuation.results import spare
 from ..model import Model, ModelError, resolve
-from .bifurcation_plots import mark_points, require
+from .bifurcation_plots import mark_points, require, runs_of
 from .figure import axes, finish
 from .page import digits_of
 from .style import (
@@ -169,7 +170,14 @@ def plot_curves(curves: Any, parameters: Sequence[str] | None = None, *, ax: Any
     for branch in curves.branches:
         kinds.append({"hopf": "Hopf"}.get(branch.kind, branch.kind.replace("_", "-")) + " curve")
         style = {"color": INK, "linewidth": 1.4, "linestyle": _CURVES.get(branch.kind, "--"), "path_effects": halo}
-        ax.plot(*branch.to_frame()[names].to_numpy().T, label=kinds[-1], **style)
+        path = branch.to_frame()[names].to_numpy()
+        if not shaded:
+            ax.plot(*path.T, label=kinds[-1], **style)
+            continue
+        # Beside shaded regions, only what bounds one is drawn in full.
+        ax.plot(*path.T, color=GREY, linewidth=0.6, linestyle=style["linestyle"])
+        for run in runs_of(True, path[:, 0], branch[spare("stable", model.symbols)], ()):
+            ax.plot(*path[run].T, label=kinds[-1], **style)
     marked = mark_points(ax, [(p.kind, p.parameters[names[0]], p.parameters[names[1]]) for p in curves.points])
     marked += "; shaded where an equilibrium is stable" * bool(shaded)
     return finish(ax, f"In the plane of {listed(names)}: {listed(dict.fromkeys(kinds)) or 'no curve'}{marked}.")
