@@ -122,6 +122,20 @@ class Field(Rates):
             for state, rate in zip(self.states, self.delayed, strict=True)
         ]
 
+    @property
+    def linear_with_past(self) -> list[bool]:
+        """For each state, whether its rate is instead linear in it and its own past, as under delayed births."""
+
+        def vanishes(state: sp.Symbol, rate: sp.Expr) -> bool:
+            past = [symbol for symbol, lag in zip(self.lagged, self.lags, strict=True) if lag.state == state]
+            return rate.xreplace(dict.fromkeys([state, *past], sp.S.Zero)) == 0
+
+        # An event can end the lift of a state, and its past would not follow.
+        return [
+            not (linear or self.events or state in self._felt_when_tiny) and vanishes(state, rate)
+            for state, rate, linear in zip(self.states, self.delayed, self.linear_near_zero, strict=True)
+        ]
+
     def _evaluate(self, outputs: str, y: Any, p: Any, t: Any) -> np.ndarray:
         if outputs not in self._functions:
             inputs = (*self.states, *self.parameters, self.time)

@@ -43,7 +43,8 @@ def kernel(field: Field, solver: int, lanes: int, k: int, sensitivities: bool) -
     numbers |= shape._asdict() | {"solver": solver, "lanes": lanes, "sensitivities": sensitivities}
     numbers |= {"node_count": node_count, "node_array": address("nodes")}
     numbers |= {"nonnegative": bool(field.populations), "floored": field.floored}
-    arrays = {"trusted_array": np.array(field.linear_near_zero if field.floored else [], float)}
+    trusted = [*field.linear_near_zero, *field.linear_with_past] if field.floored else []
+    arrays = {"trusted_array": np.array(trusted, float)}
     if schedule.needed:
         tables = {"timetable": schedule.timetable, "inequalities": schedule.margins, "conditions": schedule.conditions}
         tables["history"] = list(field.history) if field.lags else []

@@ -2,6 +2,8 @@ import math
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
+from scipy.special import lambertw
 
 import ecoepi_helpers as eh
 from systems import GESTATION, HUTCHINSON, MACKEY_GLASS, SWITCHING
@@ -70,6 +72,18 @@ def test_mackey_and_glass():
     assert point.value == pytest.approx(4.708196, abs=1e-6)
 
 
+def test_blowflies_are_followed_without_the_many_roots_of_the_empty_habitat():
+    model = eh.Model("N' = p*N(t - 15)*exp(-N(t - 15)/600) - 0.175*N; p = 8; N(0) = 100")
+    diagram = eh.continue_equilibria(model, "p", (0.1, 80))
+    empty, _ = diagram.branches
+    growth = lambertw(15 * empty["p"] * math.exp(15 * 0.175)).real / 15 - 0.175
+    assert empty.eigenvalues[:, 0] == pytest.approx(growth, abs=1e-9)
+    assert np.isnan(empty.eigenvalues[empty["p"] > 0.2, 1:]).all()
+    assert diagram.of("branch_point").values == pytest.approx([0.175])
+    turn = brentq(lambda angle: math.tan(angle) + angle / (15 * 0.175), 2, 3)
+    assert diagram.of("hopf")[0].value == pytest.approx(0.175 * math.exp(1 - 1 / math.cos(turn)))
+
+
 def test_continuation_and_the_formulas_agree_where_the_coefficients_hold_the_delay():
     diagram, formulas = (
         eh.continue_equilibria(GESTATION, "tau", (0.01, 35)),
@@ -101,7 +115,9 @@ def test_the_stable_region_of_hutchinsons_equation():
     (region,) = curves.regions
     assert region.present == ("x",)
     assert (region.inside == (np.outer(*region.grid) < math.pi / 2)).mean() > 0.995
-    assert "stable with x" in [line.get_label() for line in eh.plot_curves(curves).lines]
+    drawn = {line.get_label(): line for line in eh.plot_curves(curves).lines}
+    assert "stable with x" in drawn
+    assert drawn["Hopf curve"].get_xydata().prod(axis=1) == pytest.approx(math.pi / 2)
 
 
 def test_a_bogdanov_takens_point_depends_on_the_delay():

@@ -59,6 +59,28 @@ def test_a_population_comes_back_from_below_floating_point():
     assert min(lowest) < -900 and max(lowest[200:]) > -10
 
 
+@pytest.mark.parametrize("tau", [0, 0.3, 1])
+def test_delayed_births_bring_a_population_back_on_time(tau):
+    # While x is tiny it is exp(rate*t) times a constant, and the rate is the real root of its characteristic equation.
+    model = typed(f"x' = (1 if t < 600 else 100)*x(t - tau)/(1 + x(t - tau)) - 30*x; tau = {tau}; x(0) = 1")
+    falls, rises = (lambertw(b * tau * np.exp(30 * tau)).real / tau - 30 if tau else b - 30 for b in (1, 100))
+    orbits, back = Orbits(model), 600 - 0.98 * 600 * falls / rises
+    middle, lowest, later, last = (orbits.run(t) and orbits.logarithms.item() for t in (300, 600, 300 + back / 2, back))
+    assert not orbits.failed.any()
+    assert lowest < np.log(1e-290) < last
+    assert [(lowest - middle) / 300, 2 * (last - later) / (back - 600)] == pytest.approx([falls, rises], rel=1e-3)
+
+
+def test_an_epidemic_with_incubation_returns_as_its_logarithm_does():
+    shared = "S' = mu*(1 - S) - beta*S*{}; mu = 4e-5; beta = 0.7; g = 0.25; tau = 0.5; S(0) = 1\n"
+    plain = typed(shared.format("I") + "I' = beta*S(t - tau)*I(t - tau) - g*I; I(0) = 1e-5")
+    logged = typed(shared.format("exp(u)") + "u' = beta*S(t - tau)*exp(u(t - tau) - u) - g; u(0) = log(1e-5)")
+    times = np.linspace(0, 18_000, 37)
+    found, expected = eh.simulate(plain, times=times), eh.simulate(logged, times=times, rtol=1e-12)
+    assert expected["u"].min() < np.log(1e-300) and expected["u"].iloc[-1] > -300
+    np.testing.assert_allclose(np.log(found["I"]), expected["u"].clip(np.log(np.finfo(float).tiny)), atol=1e-3)
+
+
 def test_a_pulse_is_felt_one_delay_later():
     model = typed("x' = 0; y' = x(t - 1); x(0) = 0; y(0) = 0\nat t = 2: x = 1\nwhen y > 1: x = 0")
     np.testing.assert_allclose(eh.simulate(model, times=[3, 3.5, 9], rtol=1e-4)["y"], [0, 0.5, 2], atol=1e-9)

@@ -139,6 +139,25 @@ def store_step(lane: Array, at: Rows, job: Job) -> bool:
 
 
 @compiled
+def highest_past(lane: Array, at: Rows, job: Job, state: int) -> float:
+    """The greatest value of a state at the start of a kept step. It is infinite while the history is still in use."""
+    past, highest = _past(lane, at, job), math.inf if lane[at.t] < _delays(lane, at, job)[1] else 0.0
+    for step in range(int(lane[at.oldest]), int(lane[at.stored])):
+        highest = max(highest, past[step % job.memory, STEP_HEAD + state])
+    return highest
+
+
+@compiled
+def rescale_past(lane: Array, at: Rows, job: Job, place: int, factor: float) -> None:
+    """Multiply the kept steps of one state, or of one component of a tangent vector."""
+    past = _past(lane, at, job)
+    for step in range(int(lane[at.oldest]), int(lane[at.stored])):
+        kept = past[step % job.memory]
+        for index in range(STEP_HEAD + place, len(kept), job.states * (1 + job.tangents)):
+            kept[index] *= factor
+
+
+@compiled
 def repeat_step(lane: Array, at: Rows, h: float) -> None:
     """The lane is back at the start of a step of size ``h`` that did not agree."""
     lane[at.sweeps] += 1

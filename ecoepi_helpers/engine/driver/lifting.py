@@ -6,12 +6,14 @@ be the only source of tiny susceptible prey), so only gaps wider than about 1e-3
 
 That fails for ``x*log(x)``, ``x^0.1`` or a delay. Such a model is *floored* instead: nothing is lifted above the end of
 floating point, and a population that comes back from below it is an error unless its equation is linear there.
+Under delayed births it is linear in the population and its past together, so these are lifted together.
 """
 
 import math
 
 from ..layout import TOO_SMALL
-from .native import Array, Job, Rows, compiled, numbers
+from .delays import highest_past, rescale_past
+from .native import Array, Job, Rows, compiled, inlined, numbers
 
 CEILING = math.log(1e-40)  # above this nothing is lifted
 GAP = 70.0  # the widest gap kept between one logarithm and the next
@@ -21,6 +23,7 @@ FLOOR = 1e-290
 NO_LIFT = 1e-6  # a smaller one is rounding error
 RELATIVE = 1e20  # a tangent vector's component below this multiple of its population is a relative change in it
 FAR = 1e4  # a population that is lifted by more than this may drift
+ALONE, WITH_PAST = range(2)  # the ways in which a floored population's equation can be linear
 
 
 @compiled
@@ -46,11 +49,21 @@ def renew_lift(lane: Array, at: Rows, job: Job) -> None:
             lane[at.under + i], lane[at.over + i] = math.exp(CEILING - SLACK * GAP), math.inf
 
 
+@inlined
+def _is_linear(job: Job, way: int, i: int) -> bool:
+    return job.floored != 0 and numbers(job.trusted_array, (2, job.states))[way, i] != 0
+
+
 @compiled
 def _rescale(lane: Array, at: Rows, job: Job, i: int, factor: float) -> float:
+    with_past = _is_linear(job, WITH_PAST, i)
     for j in range(job.tangents):
         if abs(lane[at.tangents + j * job.states + i]) < RELATIVE * lane[at.y + i]:
             lane[at.tangents + j * job.states + i] *= factor
+            if with_past:
+                rescale_past(lane, at, job, (1 + j) * job.states + i, factor)
+    if with_past:
+        rescale_past(lane, at, job, i, factor)
     lane[at.previous] = 0.0
     return lane[at.y + i] * factor
 
@@ -85,8 +98,11 @@ def renew_floor(lane: Array, at: Rows, job: Job) -> None:
             lift = 0.0
         elif lift or y < FLOOR:
             deeper = max(math.log(FLOOR / y), -lift)
+            with_past = _is_linear(job, WITH_PAST, i)
+            if with_past and deeper > 0 and highest_past(lane, at, job, i) > math.exp(CEILING - deeper):
+                deeper = 0.0  # the births still to come are of an ordinary size, and will outweigh what is lost now
             y, lift = _rescale(lane, at, job, i, math.exp(deeper)), lift + deeper
-            if not lift and not numbers(job.trusted_array, (job.states,))[i]:
+            if not lift and not (with_past or _is_linear(job, ALONE, i)):
                 lane[at.status], lane[at.culprit] = TOO_SMALL, i
         lane[at.y + i], lane[at.lift + i] = y, lift
         lane[at.under + i], lane[at.over + i] = (0.0, 0.0) if y == 0 else (FLOOR / 10, 10 * FLOOR if lift else math.inf)
@@ -96,6 +112,8 @@ def renew_floor(lane: Array, at: Rows, job: Job) -> None:
 def decline(lane: Array, at: Rows, job: Job, i: int) -> float:
     """The rate at which a population that is lifted far may sink: no faster than any at or below its depth."""
     rate = math.inf if lane[at.lift + i] > FAR and job.tangents < 2 and not job.sensitivities else 0.0
+    if _is_linear(job, WITH_PAST, i):  # its past would not drift with it
+        return 0.0
     for j in range(job.states):
         if rate and lane[at.lift + j] > lane[at.lift + i] - 1 and not (job.floored and j != i):
             rate = max(0.0, min(rate, lane[at.drift + j] - lane[at.rates + j] / lane[at.y + j]))
