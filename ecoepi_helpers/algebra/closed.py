@@ -248,7 +248,7 @@ def _stability(model: Model, form: ClosedForm, solution: Solution, signs: Signs)
     if (sums := totals(model, model.parameters)).conserved and not sums.running:
         matrix = sp.ImmutableMatrix(sums.within(np.array(matrix))).applyfunc(tidy)
     matrix = matrix.applyfunc(lambda e: 0 if vanishes(e.xreplace(values)) else e)
-    if max(map(len, blocks(matrix))) > MAX_BLOCK:
+    if max(map(len, blocks(matrix)), default=0) > MAX_BLOCK:
         note = f"Stability conditions are not written out for more than {MAX_BLOCK} coupled states."
         return replace(form, note=f"{form.note} {note}".strip())
     neutral = bool(sums.conserved) and any(matrix[rows, rows].is_zero_matrix for rows in blocks(matrix))

@@ -4,15 +4,20 @@ Quotients, roots and piecewise terms are made polynomial. Any other function is 
 proof stays a proof, while a refutation is then only a candidate and is not reported.
 """
 
+import contextvars
 import functools
+import threading
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
 import z3
 
+from ..engine import check_interrupt
+
 WORK = 3_000_000  # in the solver's own units, which are the same on every machine: about a second
 BACKSTOP_SECONDS = 60  # some of its polynomial arithmetic is not counted as work
+POLL_SECONDS = 0.1  # between two checks for an interrupt, while the solver works
 DIGITS = 50  # of an irrational coordinate of a counterexample
 MAX_ROOT = 24  # a root of higher degree, as in x**0.3333, is an unknown number: its polynomial would stall the solver
 
@@ -142,7 +147,7 @@ def decide(statement: Any, given: Iterable[Any] = (), work: int = WORK) -> Decis
     symbols = {term: variable for term, variable in translation.variables.items() if term.is_Symbol}
     question += [v > 0 if s.is_positive else v >= 0 for s, v in symbols.items() if s.is_nonnegative]
     solver = _solver(translation, question, work)
-    answer = solver.check()
+    answer = _answer(solver)
     if answer == z3.unsat:
         return Decision(True, {})
     if answer == z3.unknown or not translation.faithful:
@@ -164,7 +169,7 @@ def solutions(
     found: list[tuple[sp.Expr, ...]] = []
     while len(found) <= most:
         solver = _solver(translation, question, work)
-        answer = solver.check()
+        answer = _answer(solver)
         if answer == z3.unsat:
             return sorted(found, key=lambda point: [value.evalf(DIGITS) for value in point])
         if answer == z3.unknown or not translation.faithful:
@@ -181,6 +186,30 @@ def _solver(translation: _Translation, question: list[Any], work: int) -> Any:
     solver.set(rlimit=work, timeout=1000 * BACKSTOP_SECONDS)
     solver.add(*translation.facts, *question)
     return solver
+
+
+def _answer(solver: Any) -> Any:
+    """``solver.check()``. It can take a minute, so another thread meanwhile makes the check of ``interruptible``."""
+    finished, raised = threading.Event(), list[BaseException]()
+
+    def watch() -> None:
+        try:
+            while not finished.wait(POLL_SECONDS):
+                check_interrupt()
+        except BaseException as interrupt:
+            raised.append(interrupt)
+            solver.ctx.interrupt()
+
+    watcher = threading.Thread(target=contextvars.copy_context().run, args=[watch], daemon=True)
+    watcher.start()
+    try:
+        answer = solver.check()
+    finally:
+        finished.set()
+        watcher.join()
+    if raised:
+        raise raised[0]
+    return answer
 
 
 def _number(value: Any) -> sp.Expr:

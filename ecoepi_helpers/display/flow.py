@@ -98,6 +98,8 @@ def flows(model: Model) -> list[Flow]:
 
 def _formula(model: Model, expression: sp.Expr, inline: bool = False) -> str:
     """``expression`` for Matplotlib, with parameters before terms and states, as people write it."""
+    if isinstance(cases := sp.piecewise_fold(expression), sp.Piecewise):  # the equations have the conditions
+        return " or ".join(_formula(model, piece.expr, inline) for piece in cases.args)
     order = [model.symbols[name] for name in (*model.parameters, *model.terms, *model.states)]
     ranked = {symbol: sp.Symbol(f"a{i:04}") for i, symbol in enumerate(order) if expression.has(symbol)}
     names = {
@@ -105,7 +107,7 @@ def _formula(model: Model, expression: sp.Expr, inline: bool = False) -> str:
     }
     typeset = sp.latex(expression.xreplace(ranked), symbol_names=names, fold_short_frac=inline)
     typeset = "$" + typeset.replace(r"\frac", r"\dfrac") + "$"
-    with contextlib.suppress(ValueError):  # such as cases, which Matplotlib cannot set
+    with contextlib.suppress(ValueError):  # what Matplotlib cannot set
         if sp.count_ops(expression) <= 16:
             MathTextParser("path").parse(typeset)
             return typeset

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from ..algebra.delays import linear_system
 from ..engine.orbits import RTOL, Orbits
 from ..model import Model, ModelError, Sealed, number, read_only, takes_model
 from ..model.starts import evaluate
@@ -109,6 +110,17 @@ def _at_equilibria(orbits: Orbits) -> np.ndarray:
     return found
 
 
+def _rightmost_roots(model: Model, count: int) -> np.ndarray:
+    """The same with delays: the real parts of ``count`` characteristic roots, if none can have been missed."""
+    steady, orbits = model.autonomous and not model.events, Orbits(model)
+    if steady and (outcome := classify_orbits(orbits, GLANCE)[0])["kind"] == EQUILIBRIUM:
+        smooth = outcome["state"].all() or not orbits.field.singular_at_zero
+        roots, bound = linear_system(model, dict(zip(model.states, outcome["state"], strict=True))).spectrum()
+        if smooth and len(roots) >= count and not np.isnan(bound):
+            return -np.sort(np.where(np.abs(roots.real) <= NEUTRAL * np.abs(roots).max(), 0, -roots.real))[:count] + 0.0
+    return np.full(count, np.nan)
+
+
 def _has_jacobian(orbits: Orbits, points: np.ndarray) -> np.ndarray:
     """Whether the Jacobian at each point is its limit from inside, as it is not for x*y/(x + y) at the origin."""
     inside = np.where(points == 0, INSIDE * orbits["scale"], points)
@@ -127,13 +139,19 @@ def lyapunov_spectrum(
 
     The variational equations are integrated with the orbit and orthonormalised after every step (Benettin's method).
     By default 500 turns are discarded and 5,000 kept. The errors are standard errors of the means of 20 equal blocks.
-    If no times are given and the orbit ends at an equilibrium, they are the real parts of its eigenvalues.
+    If no times are given and the orbit ends at an equilibrium, they are the real parts of its eigenvalues, or with
+    delays of its rightmost characteristic roots.
     """
     count, by_default = _count(model, count), t_end is None and transient is None
     t_end, transient = long_window(model, Orbits(model), t_end, transient, TURNS)
-    if by_default and not np.isnan(exact := _at_equilibria(Orbits(model))[0]).any():
+    exact = np.full(count, np.nan)
+    if by_default:
+        exact = _rightmost_roots(model, count) if model.lags else _at_equilibria(Orbits(model))[0]
+    if not np.isnan(exact).any():
         exponents, errors, running = map(read_only, (exact[:count], np.zeros(count), [exact[:count]] * PARTS * BLOCKS))
-        return Spectrum(exponents, errors, float(exact.sum()), t_end, transient, model, running)
+        return Spectrum(
+            exponents, errors, np.nan if model.lags else float(exact.sum()), t_end, transient, model, running
+        )
     orbits = Orbits(model)
     warm_up(orbits, transient, functools.partial(carry_tangents, count=count))
     edges, growth, traces = np.linspace(transient, t_end, PARTS * BLOCKS + 1), [], []

@@ -91,8 +91,8 @@ def _of_row(problem: Field, given: sp.Expr | None, row: np.ndarray) -> tuple[flo
 
     def repeating(length: float, later: np.ndarray) -> np.ndarray:
         """Whether the formulas, that many times ``length`` on, are what they finally are."""
-        times = since + length * (later[:, None] + PHASES)
         with np.errstate(all="ignore"):
+            times = since + length * (later[:, None] + PHASES)
             found = timed(point, values, times[..., None])
             size = np.abs(np.nan_to_num(found[0], posinf=0, neginf=0)).max(axis=0) + np.abs(found[-1]).max(axis=0)
             return (np.abs(found - found[-1]) <= REPEATS * size).all(axis=(1, 2))

@@ -9,7 +9,7 @@ _CHECK: ContextVar[Callable[[], None]] = ContextVar("ecoepi interrupt check", de
 
 @contextlib.contextmanager
 def interruptible(check: Callable[[], None]) -> Iterator[None]:
-    """Within this block, and in this thread alone, ``check`` is called every few milliseconds. It raises to cancel."""
+    """The work of this block, in this thread alone, calls ``check`` every few milliseconds. It raises to cancel."""
     token = _CHECK.set(check)
     try:
         yield

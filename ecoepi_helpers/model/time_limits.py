@@ -28,7 +28,7 @@ def time_limit(seconds: float) -> Iterator[None]:
         """One class per limit, and beyond the reach of SymPy's ``except Exception``."""
 
     target = ctypes.c_ulong(threading.get_ident())
-    clock = _clock_of_this_thread()
+    clock = clock_of_this_thread()
     deadline = clock() + seconds
     finished, lock = threading.Event(), threading.Lock()
 
@@ -51,7 +51,7 @@ def time_limit(seconds: float) -> Iterator[None]:
         raise TooSlow(f"no answer within {seconds:g} s") from None
 
 
-def _clock_of_this_thread() -> Callable[[], float]:
+def clock_of_this_thread() -> Callable[[], float]:
     """``time.thread_time`` of the calling thread, as a function that another thread can call."""
     if sys.platform == "win32":
         return functools.partial(_windows_time, threading.get_native_id())

@@ -11,13 +11,22 @@ from ..model import totals
 MAX_SHOWN = 6
 
 
-def parts(spectrum: Any) -> Iterator[Page]:
+def parts(spectrum: Any, kind: str) -> Iterator[Page]:
+    """``kind`` is that of the attractor. Only where the orbit never repeats is there a convergence to be shown."""
     yield paragraph("Lyapunov exponents", "h4")
     told = f"They measure how fast nearby orbits part or meet, and their signs are {spectrum.signs.replace('-', '−')}."
-    if not spectrum.errors.any():
+    model = spectrum.model
+    if kind == "equilibrium" and model.autonomous and not model.events and not spectrum.errors.any():
         values = ", ".join(digits_of(value, 4) for value in spectrum.exponents)
-        zeros = " Each conserved or running total gives a zero." * bool(totals(spectrum.model))
-        yield paragraph(f"{told} At an equilibrium they are the real parts of the eigenvalues: {values}.{zeros}")
+        roots = "rightmost characteristic roots" if model.acting_lags() else "eigenvalues"
+        zeros = " Each conserved or running total gives a zero." * bool(totals(model) and 0 in spectrum.exponents)
+        yield paragraph(f"{told} At an equilibrium they are the real parts of the {roots}: {values}.{zeros}")
+        return
+    if kind in ("equilibrium", "cycle"):
+        signs = spectrum.signs.strip("()").split(", ")
+        values = ", ".join(digits_of(v * (sign != "0"), 2) for v, sign in zip(spectrum.exponents, signs, strict=True))
+        told += f" Their estimates{', for the largest only' * bool(model.acting_lags())}: {values}."
+        yield paragraph(told + " A shift along the cycle gives a zero." * (kind == "cycle" and model.autonomous))
         return
     yield paragraph(
         f"{told} A positive one means chaos, unless the orbit sits on an unstable state or grows without bound. "

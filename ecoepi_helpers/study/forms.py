@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,7 +12,7 @@ from .. import algebra
 from ..display.page import Page, digits_of, escape, folded, html_page, prose
 from ..display.style import listed
 from ..display.typeset import grid_html
-from ..model import Model, latex_name
+from ..model import Frozen, Model, latex_name, totals
 
 MAX_OPEN = 8  # equilibria, or lines of one; past it, the less telling ones are folded away
 LONG = 38  # operations in a formula that fits on a line
@@ -25,12 +26,41 @@ def _storeys(formula: sp.Basic) -> int:
 
 
 def flat(formula: Any) -> Any:
-    """With each tower of fractions as one fraction."""
+    """With each tower of fractions as one fraction, and without needless minus signs."""
     if formula.is_Relational:
         return formula.func(*map(flat, formula.args), evaluate=False)
-    if not isinstance(formula, sp.Expr) or _storeys(formula) < 2:
+    if not isinstance(formula, sp.Expr):
         return formula
-    return sp.Add(*(sp.together(term) if _storeys(term) > 1 else term for term in sp.Add.make_args(formula)))
+    if _storeys(formula) > 1:
+        formula = sp.Add(*(sp.together(term) if _storeys(term) > 1 else term for term in sp.Add.make_args(formula)))
+    return sp.Add(*(_unsigned(term) if term.is_Mul else term for term in sp.Add.make_args(formula)))
+
+
+def _unsigned(product: sp.Expr) -> sp.Expr:
+    """(-a - b)*(-c - d) as (a + b)*(c + d), and -a*(b - c) as a*(c - b)."""
+
+    def minuses(factor: sp.Expr) -> int:
+        return sum(term.could_extract_minus_sign() for term in factor.args) if factor.is_Add else 0
+
+    number, rest = product.as_coeff_Mul()
+    factors = list(sp.Mul.make_args(rest))
+    for place, factor in enumerate(factors):
+        if factor.is_Add and minuses(factor) == len(factor.args):
+            number, factors[place] = -number, -factor
+    if number < 0 and (differences := [place for place, factor in enumerate(factors) if minuses(factor)]):
+        number, factors[differences[0]] = -number, -factors[differences[0]]
+    return sp.Mul(number, *factors)
+
+
+def readable(model: Model) -> Model:
+    """For display: with its terms written out if a parameter then cancels, as the compartments of SBML files do."""
+    if any(
+        symbol.name in model.parameters and not model.equations[state].has(symbol)
+        for state in model.states
+        for symbol in model.written[state].free_symbols
+    ):
+        return model._with(written=model.equations, terms=Frozen({}))
+    return model
 
 
 def definitions(model: Model) -> list[str]:
@@ -67,7 +97,7 @@ def forms_page(forms: Any, found: Any) -> Page:
     for form, exists, stable in zip(forms, frame["exists"], frame["stable"], strict=True):
         status = _status(form, bool(exists), stable, found)
         rows = [*_rows(model, form, bool(exists), found)]
-        everything = len(form.present) == len(model.states)
+        everything = {*form.present, *totals(model).counters} == set(model.states)
         who = f"{in_symbols(form.present)}{' only' * (not everything)}" if form.present else "all states zero"
         head = f'<p style="margin:1em 0 0"><b>Equilibrium {form.label}</b>, with {prose(who)}. {status}</p>'
         body = lines_html(rows, own_note(form))
@@ -78,9 +108,9 @@ def forms_page(forms: Any, found: Any) -> Page:
         lines += [repr(form), f"    {status}"]
     if absent:
         blocks.append(folded(f"{len(absent)} more that do not exist at these values", "\n".join(absent)))
-    if forms.note:
-        blocks.append(f"<p>{escape(forms.note)}</p>")
-    return html_page("\n".join([*lines, forms.note]).strip(), "\n".join(blocks))
+    if note := list_note(forms):
+        blocks.append(f"<p>{escape(note)}</p>")
+    return html_page("\n".join([*lines, note]).strip(), "\n".join(blocks))
 
 
 def _status(form: Any, exists: bool, stable: Any, found: Any) -> str:
@@ -89,6 +119,8 @@ def _status(form: Any, exists: bool, stable: Any, found: Any) -> str:
     kinds = [point.kind for point in found.on(*form.present)]
     if len(kinds) != 1 and stable in (True, False):
         kinds = ["stable" if stable else "not stable"]
+    if kinds == ["no Jacobian"]:
+        return "It exists at these values."
     return f"At these values{f' there are {len(kinds)}' * (len(kinds) > 1)}: {listed(kinds) or 'exists'}."
 
 
@@ -140,7 +172,12 @@ def forms_notes(forms: Any) -> Iterator[str]:
     for form in forms:
         labels.setdefault(own_note(form), []).append(form.label)
     yield from (f"On {listed(names)}: {note}" for note, names in labels.items() if note)
-    yield forms.note
+    yield list_note(forms)
+
+
+def list_note(forms: Any) -> str:
+    """Without its pointer to the characteristic equations, which a study goes on to give."""
+    return re.sub(r"With delays,[^.]*characteristic_polynomial\.", "", forms.note).strip()
 
 
 def own_note(form: Any) -> str:

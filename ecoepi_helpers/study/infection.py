@@ -8,15 +8,16 @@ from typing import Any
 
 import sympy as sp
 
-from .. import algebra
+from .. import dynamics
 from ..display.figure import axes, finish, picture
-from ..display.page import Page, digits_of, html_page, prose
+from ..display.page import Page, digits_of, html_page, paragraph, prose
 from ..display.style import BLUE, GREY, INK, SMALL, VERMILION, axis_label, listed
 from ..display.typeset import as_latex
+from ..dynamics.periodic_reproduction import PeriodicReproductionNumber
 from ..model import Event, Model, ModelError, latex_name
 from ..model.starts import evaluate
 from .forms import formula_html, in_symbols, lines_html
-from .steps import Caveat, sentence
+from .steps import Caveat, ShownCaveat, sentence
 
 SECONDS = 3  # of processor time for the closed form
 NAMING = """write 'infected: I' in typed equations or 'infected = ["I"]' in a TOML file, or give a report --infected"""
@@ -29,12 +30,12 @@ def reproduction_number(model: Model) -> Any:
     if not model.infected:
         raise ModelError(f"There is no R0, as no infected class is named or could be inferred. To name some, {NAMING}.")
     try:
-        found = algebra.reproduction_number(model, seconds=SECONDS)
+        found = dynamics.reproduction_number(model, seconds=SECONDS)
     except ModelError:
         if not model.events or not all(_is_later(event, model) for event in model.events):
             raise
         timeless = not any(rate.has(model.time) for rate in model.equations.values())
-        found = algebra.reproduction_number(model._with(events=(), autonomous=timeless), seconds=SECONDS)
+        found = dynamics.reproduction_number(model._with(events=(), autonomous=timeless), seconds=SECONDS)
         found = replace(found, note=f"This R0 holds until the first dated change. {found.note}")
     if not found.value and not any(found.state.values()):
         raise ModelError(
@@ -50,9 +51,11 @@ def _is_later(event: Event, model: Model) -> bool:
 
 
 def reproduction_parts(r0: Any) -> Iterator[Any]:
-    yield _page(r0)
+    yield replace(r0, note="") if isinstance(r0, PeriodicReproductionNumber) else _page(r0)
     yield sentence(verdict(r0))
-    yield from map(Caveat, notes(r0))
+    if told := [note for note in notes(r0) if note]:
+        yield paragraph(" ".join(told))
+        yield from map(ShownCaveat, told)
     yield from _elasticities(r0)
 
 
@@ -62,13 +65,17 @@ def verdict(r0: Any) -> str:
 
 def notes(r0: Any) -> list[str]:
     """Each sentence of the note, without its advice on keywords, which a report's reader cannot follow."""
-    note = r0.note.replace("New infections were inferred", "Which terms are new infections was inferred")
+    note = r0.note.replace("New infections were inferred", "The terms that count as new infections were inferred")
     return re.split(r"(?<=\.) (?=[A-Z])", re.sub(r";[^.;]*\w=[^.]*", "", note))
 
 
 def _page(r0: Any) -> Page:
     model, formula = r0.model, r0.in_states if r0.expression is None else r0.expression
-    rows = [] if formula is None else [("in symbols", formula_html(model, sp.Symbol("R0"), formula), "")]
+    rows = (
+        []
+        if formula is None or formula.is_number
+        else [("in symbols", formula_html(model, sp.Symbol("R0"), formula), "")]
+    )
     rows.append(("at these values", prose(f"$R_0 = {as_latex(r0.value)}$"), ""))
     state = ", ".join(f"${latex_name(name)} = {as_latex(value)}$" for name, value in r0.state.items() if value)
     rows.append(("disease-free state", prose(state or "all states zero"), ""))
@@ -80,7 +87,8 @@ def _page(r0: Any) -> Page:
 
 def _elasticities(r0: Any) -> Iterator[Any]:
     every = r0.elasticities
-    moving = sorted((name for name in every if abs(every[name]) >= SLIGHT), key=lambda n: -round(abs(every[n]), 5))
+    moving = [name for name in every if abs(every[name]) >= SLIGHT]
+    moving.sort(key=lambda name: (-round(abs(every[name]), 5), every[name] < 0))
     if moving:
         yield picture(plot_elasticities(r0.model, {name: every[name] for name in moving[:MAX_BARS]}))
         first, size = moving[0], every[moving[0]]
@@ -92,7 +100,7 @@ def _elasticities(r0: Any) -> Iterator[Any]:
             told += f" For {in_symbols(still)} it is 0, to four decimals."
         yield sentence(told + f" The {MAX_BARS} largest are shown." * (len(moving) > MAX_BARS))
     if r0.value and (unknown := [name for name, value in every.items() if math.isnan(value)]):
-        yield Caveat(f"R0 has no elasticity to {listed(unknown)}: no disease-free state lies near after a change.")
+        yield Caveat(f"R0 has no elasticity to {listed(unknown)}: a small change leaves no disease-free state nearby.")
 
 
 def plot_elasticities(model: Any, elasticities: dict[str, float]) -> Any:

@@ -7,15 +7,18 @@ roots and brackets rewritten so that TeX can break the line inside them.
 import re
 import string
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import sympy as sp
 
 from .. import algebra
-from ..model import Model, ModelError, latex_name
+from ..algebra import rendering
+from ..dynamics.periodic_reproduction import PeriodicReproductionNumber
+from ..model import Model, ModelError, latex, latex_name
 from ..model.names import GREEK
-from .forms import definitions, flat, jacobian_entries, own_note, statements
+from .characteristic import Linearised
+from .forms import definitions, flat, jacobian_entries, list_note, own_note, readable, statements
 from .infection import notes
 
 LINE, UNBROKEN = 325, 150  # points: the article class's line of 345 less a margin, and the widest piece of a longer one
@@ -51,13 +54,17 @@ _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
 Tree = list[Any]  # of tokens, and of trees for the groups in braces
 
 
-def manuscript(model: Model, forms: Any, r0: Any) -> str:
-    """The equations and the Jacobian, and ``closed_forms`` and ``reproduction_number`` where there are any."""
-    sections = {"The model": ["The model is", *_displayed(definitions(model))], "The Jacobian": [*_jacobian(model)]}
+def manuscript(model: Model, forms: Any, r0: Any, delayed: Sequence[Linearised] = ()) -> str:
+    """The equations and the Jacobian, and any closed forms, characteristic equations and R0."""
+    sections = {
+        "The model": ["The model is", *_displayed(definitions(readable(model)))],
+        "The Jacobian": [*_jacobian(model)],
+    }
     for form in forms or ():
         sections[f"Equilibrium {form.label}"] = [*_equilibrium(model, form)]
-    if forms and forms.note:
-        sections["On the equilibria"] = [_words(forms.note)]
+    if forms and (note := list_note(forms)):
+        sections["On the equilibria"] = [_words(note)]
+    sections["The characteristic equations"] = [line for one in delayed for line in _characteristic(one)]
     if r0:
         sections["The reproduction number"] = [*_reproduction_number(model, r0)]
     return _typeable("\n".join(f"% {title}\n" + "\n".join(lines) + "\n" for title, lines in sections.items() if lines))
@@ -96,13 +103,23 @@ def _equilibrium(model: Model, form: Any) -> Iterator[str]:
             pending.append("&" + " = ".join(model.latex(flat(side)) for side in sides))
 
 
+def _characteristic(one: Linearised) -> Iterator[str]:
+    def word_by_word(text: str) -> str:
+        return r"\allowbreak ".join(map(rendering.words, re.findall(r" ?\S+ ?", text)))
+
+    yield f"At {one.place}, the characteristic equation is"
+    yield from _displayed(f"&{line}" for line in one.equation._lines(latex, word_by_word))
+    yield _words(one.equation.note) + "\n"
+
+
 def _reproduction_number(model: Model, r0: Any) -> Iterator[str]:
     formula = r0.in_states if r0.expression is None else r0.expression
     sides = [sp.Symbol("R0"), *([] if formula is None else [flat(formula)]), sp.Float(r0.value, 6)]
     yield "The reproduction number is"
     yield from _displayed([" = ".join(map(model.latex, sides))])
     state = ", ".join(f"${latex_name(name)} = {model.latex(sp.Float(v, 6))}$" for name, v in r0.state.items())
-    yield from _running(f"at {state}. {_words(' '.join([r0.meaning, *notes(r0)]))}")
+    place = "on the disease-free periodic solution" if isinstance(r0, PeriodicReproductionNumber) else f"at {state}"
+    yield from _running(f"{place}. {_words(' '.join([r0.meaning, *notes(r0)]))}")
 
 
 def _words(text: str) -> str:
@@ -130,9 +147,9 @@ def _displayed(rows: Iterable[str]) -> Iterator[str]:
             widths = [*map(max, widths, own)]
 
 
-def _parse(latex: str) -> Tree:
+def _parse(source: str) -> Tree:
     stack: list[Tree] = [[]]
-    for token in _TOKEN.findall(latex):
+    for token in _TOKEN.findall(source):
         if token == "{":
             stack.append([])
         elif token == "}":

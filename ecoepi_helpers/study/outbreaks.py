@@ -58,7 +58,7 @@ class Outbreak:
         course = f"A single outbreak: {peaks}" if rising else "No outbreak: the infection only declines"
         size = f"{'' if self.over else 'at least '}{digits_of(self.final_size, 5)}"
         share = digits_of(100 * self.final_size / self.hosts, 3)
-        return f"{course}. The final size is {size}, or {share}% of {digits_of(self.hosts)}."
+        return f"{course}. The final size is {size}, or {share}% of those at risk."
 
     def results(self) -> dict[str, Any]:
         peaks = [{"state": name, **peak._asdict()} for name, peak in self.peaks.items()]
@@ -148,7 +148,7 @@ def immune_share(found: Outbreak, r0: Any) -> float | None:
 def threshold_in_words(name: str, critical: float | None, share: float | None) -> str:
     told = [f"$R_0$ is 1 at ${latex_name(name)}$ = {digits_of(critical, 5)}."] if critical is not None else []
     if share is not None:
-        told.append(f"The infection could not spread if {digits_of(100 * share, 3)}% of the susceptibles were immune.")
+        told.append(f"Herd immunity needs more than {digits_of(100 * share, 3)}% of the susceptibles to be immune.")
     return " ".join(told)
 
 

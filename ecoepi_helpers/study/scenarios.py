@@ -18,8 +18,11 @@ from .steps import in_words
 
 NO_EQUILIBRIA = "No equilibria are listed."
 BEFORE_FAILURE = 0.98  # the share of the time until a run fails that is drawn
-# A run that overflows only after this many of its first time scales has no blow-up: it grows like a power of time.
-ENDLESS, SCALES_SHOWN = 1e20, 50
+# A run that has grown by the first factor has no blow-up if its growth per head, times the time, is still below the
+# second. That product is about 1 for a power of time, some hundreds for an exponential, and vast before a singularity.
+ENDLESS, STEADY = 1e20, 1e4
+SCALES_SHOWN = 50  # of the first time scale, for such a run
+FADED = 1e-6  # of its peak: how far down a logarithmic scale follows a population that dies out
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -87,13 +90,17 @@ class Scenario:
         """The time series beside the phase portrait, or None if there is no solution to draw."""
         if self.run is None:
             return None
-        flat = len(self.model.states) == 1
-        sheet = panels(["Time series"] + ["Phase portrait"] * (not flat), height=3.6)
-        plot_time_series(self.run, log=needs_log(self.run), ax=sheet[0])
-        if not flat:
-            states = self.model.states[:3]
-            near = nearby(self.equilibria or (), self.run[list(states)].to_numpy(), states)
-            plot_phase(self.run, equilibria=near, ax=sheet[1])
+        growing = self.attractor.growing if self.attractor else ()  # running totals, which would dwarf the rest
+        shown = [state for state in self.model.states if state not in growing] or list(self.model.states)
+        sheet = panels(["Time series"] + ["Phase portrait"] * (len(shown) > 1), height=3.6)
+        plot_time_series(self.run, shown, log=(log := needs_log(self.run[shown])), ax=sheet[0])
+        if log and self.attractor and not self.attractor.reason and set(shown) - set(self.attractor.survivors):
+            peaks = self.run[shown].max()
+            if sheet[0].get_ylim()[0] < (floor := FADED * peaks[peaks > 0].min()):
+                sheet[0].set_ylim(floor, 3 * peaks.max())
+        if len(shown) > 1:
+            near = nearby(self.equilibria or (), self.run[shown[:3]].to_numpy(), shown[:3])
+            plot_phase(self.run, shown[:3], equilibria=near, ax=sheet[1])
         return sheet
 
     def __repr__(self) -> str:
@@ -154,7 +161,7 @@ def scenario(model: Model, conditions: Any = (), *, t_end: float | None = None) 
     try:
         found = algebra.equilibria(model)
     except ModelError as refusal:
-        notes.append(f"{NO_EQUILIBRIA} {in_words(refusal)}")
+        notes.append(changing(model) or f"{NO_EQUILIBRIA} {in_words(refusal)}")
     try:
         checks = algebra.check(model, conditions, found)
     except ModelError as refusal:
@@ -167,6 +174,14 @@ def scenario(model: Model, conditions: Any = (), *, t_end: float | None = None) 
     except ModelError as error:
         notes.append("There is no solution to draw." + f" {error}" * (str(error).rstrip(".") not in sentence))
     return Scenario(model, sentence, attractor, found, checks, run, tuple(notes))
+
+
+def changing(model: Model) -> str:
+    """Why a model that depends on time or has events has no list of equilibria. Nothing for any other."""
+    if model.autonomous and not model.events:
+        return ""
+    how = "has events" if model.events else "depends on time"
+    return f"{NO_EQUILIBRIA} The model {how}, so a zero of its rates need not be a state of rest."
 
 
 def outcome_in_words(attractor: Any) -> str:
@@ -184,10 +199,13 @@ def _first_time_scale(model: Model) -> float:
 
 
 def _grows_steadily(attractor: Any) -> bool:
-    if attractor.kind != "failed" or attractor.model.lags or not attractor.model.autonomous:
+    model = attractor.model
+    if attractor.kind != "failed" or model.lags or model.events:
         return False
-    size, first = (max(map(abs, state.values())) for state in (attractor.state, attractor.model.initial))
-    return attractor.time > ENDLESS * _first_time_scale(attractor.model) and size > ENDLESS * first
+    state, first = np.array([*attractor.state.values()]), max(map(abs, model.initial.values())) or 1.0
+    rates = field(model).rates(state, [*model.parameters.values()], attractor.time)
+    size, rate = (abs(float(values[np.abs(state).argmax()])) for values in (state, rates))
+    return size > ENDLESS * first and rate / size * attractor.time < STEADY
 
 
 def _until(length: float, attractor: Any) -> float:

@@ -14,14 +14,15 @@ from ..display.page import digits_of, escape, folded, html_page, paragraph, publ
 from ..display.style import listed
 from ..display.typeset import parameter_table
 from ..model import Model, ModelError, latex_name, totals
-from . import diagrams, exponents, infection, outbreaks, proofs, sweeps, thresholds, varied
-from .forms import forms_notes, forms_page, model_page
+from . import characteristic, diagrams, exponents, infection, outbreaks, proofs, sweeps, thresholds, varied
+from .forms import forms_notes, forms_page, model_page, readable
 from .manuscript import manuscript
-from .scenarios import NO_EQUILIBRIA, scenario
+from .scenarios import NO_EQUILIBRIA, changing, scenario
 from .settings import with_infected, with_values
 from .steps import Caveat, ShownCaveat, Step, Stepwise, in_words, notes_page, result, sentence, step
 
 DOUBLINGS = 1  # each further one costs as much again, and the orbit diagram shows the rest of a cascade
+INTRICATE = ("period_doubling", "torus", "chaos")  # what branches alone do not show
 FORMS_SECONDS = 8  # of processor time for the equilibria's closed forms
 _SIGNED = (
     "The states may take either sign, so negative equilibria count. If they are populations, say so in the model: "
@@ -61,7 +62,11 @@ class Study(Stepwise):
     @result
     def vary(self) -> varied.Varied | None:
         """The parameter and its range, or None if no parameter has any effect."""
-        return self._choice and varied.with_range(self.model, self._choice[0], self._ends, self._if_any("r0"))
+        if not self._choice:
+            return None
+        name = self._choice[0]
+        critical = (one.equation.crossings[0].delay for one in self._critical if str(one.equation.delay) == name)
+        return varied.with_range(self.model, name, self._ends, self._if_any("r0"), next(critical, None))
 
     @property
     def _varied(self) -> varied.Varied:
@@ -93,7 +98,23 @@ class Study(Stepwise):
                 f"{NO_EQUILIBRIA} The susceptibles are never replaced, so the infection ends, and where the "
                 "model then rests depends on its start. The final size says where."
             )
+        if reason := changing(self.model):
+            raise ModelError(reason)
         return algebra.closed_forms(self.model, seconds=FORMS_SECONDS)
+
+    @result
+    def characteristic(self) -> list[characteristic.Linearised]:
+        """With delays, the characteristic equation at each equilibrium."""
+        found = self.model.acting_lags() and self.scenario.equilibria
+        return characteristic.linearised(self.model, found) if found else []
+
+    @property
+    def _critical(self) -> list[Any]:
+        """Those of ``characteristic`` whose critical delay matters."""
+        if not self.model.lags:
+            return []
+        survivors = self.scenario.attractor.survivors if self.scenario.attractor else ()
+        return characteristic.telling(self._if_any("characteristic") or [], survivors)
 
     @result
     def _cycles(self) -> Any:
@@ -115,6 +136,10 @@ class Study(Stepwise):
         attractor = self._scenario.attractor
         if self._scenario.run is None or (attractor and attractor.kind in ("failed", "emptied")):
             raise ModelError("The solution reaches no attractor, so no Lyapunov exponents are given.")
+        if attractor and attractor.kind == "equilibrium" and (found := self._scenario.equilibria):
+            present = set(attractor.survivors) - set(totals(self.model).counters)
+            if {point.kind for point in found.on(*present)} == {"no Jacobian"}:
+                raise ModelError("The rates have no Jacobian where the orbit ends, so it has no Lyapunov exponents.")
         return dynamics.lyapunov_spectrum(self.model)
 
     @result
@@ -124,7 +149,7 @@ class Study(Stepwise):
     @result
     def proofs(self) -> dict[str, Any]:
         """``boundedness``, ``persistence`` and ``global_stability``, by their claims."""
-        return proofs.attempted(self.model, outbreak=bool(self._if_any("outbreak")))
+        return proofs.attempted(self.model, bool(self._if_any("outbreak")), self.scenario.sentence)
 
     @result
     def _threshold(self) -> tuple[float | None, float | None]:
@@ -136,7 +161,7 @@ class Study(Stepwise):
     @step("The model")
     def equations(self) -> Iterator[Any]:
         """The equations, the parameters and the flow diagram."""
-        yield model_page(self.model)
+        yield model_page(readable(self.model))
         yield parameter_table(self.model)
         if not self.model.nonnegative:
             yield Caveat(_SIGNED)
@@ -144,7 +169,7 @@ class Study(Stepwise):
             classes = f"{'class was' if len(self.model.infected) == 1 else 'classes were'} inferred from the equations"
             told = f"The infected {classes}: {listed(self.model.infected)}."
             yield Caveat(f"{told} To choose others, {infection.NAMING}.")
-        yield picture(plot_flow(self.model))
+        yield picture(plot_flow(readable(self.model)))
 
     @step("What happens")
     def attractor(self) -> Iterator[Any]:
@@ -152,19 +177,21 @@ class Study(Stepwise):
         yield self.scenario
         yield from map(ShownCaveat, self.scenario.caveats)
         if not self.outbreak:
-            yield from exponents.parts(self.spectrum)
+            yield from exponents.parts(self.spectrum, getattr(self.scenario.attractor, "kind", ""))
         elif not self.outbreak.over:
             yield Caveat(f"New infections had not ceased when the run ended, at t = {self.outbreak.time:.3g}.")
 
     @step("Equilibria in symbols")
     def equilibria(self) -> Iterator[Any]:
-        """Each equilibrium in closed form, with its conditions of existence and stability and their margins."""
-        yield forms_page(self.forms, algebra.equilibria(self.model))
+        """Each equilibrium in closed form, with its conditions and their margins, or its characteristic equation."""
+        yield forms_page(self.forms, found := algebra.equilibria(self.model))
         yield from map(ShownCaveat, forms_notes(self.forms))
+        if self.characteristic:
+            yield from characteristic.parts(self.characteristic, len(found))
 
     @step("The reproduction number")
     def reproduction_number(self) -> Iterator[Any]:
-        """R0 by the next-generation matrix, and its elasticity to each parameter."""
+        """R0, at the disease-free equilibrium or periodic solution, and its elasticity to each parameter."""
         yield from infection.reproduction_parts(self.r0)
 
     @step("Theorems")
@@ -184,25 +211,28 @@ class Study(Stepwise):
         if diagram := self._if_any("diagram"):
             if thresholds.branches(diagram):
                 yield from diagrams.bifurcation_diagram(diagram, self.states, along)
-                yield from (thresholds.points_table(diagram), thresholds.ends_table(diagram))
+                yield thresholds.points_table(diagram)
+                yield from thresholds.types_table(diagram)
+                yield thresholds.ends_table(diagram)
             else:
                 yield paragraph("No branch of equilibria or cycles was found in this range.")
             yield from thresholds.notes(diagram)
         if refusal := self._refusals.get("_cycles"):
-            yield Caveat(f"{'Cycles' if diagram else 'Branches'} are not followed, but simulated. {in_words(refusal)}")
+            yield Caveat(diagrams.not_followed(self.model, bool(diagram), refusal))
         if found := self._if_any("sweep"):
             yield from found.caveats()
-        if refusal or self._intricate:
+        # Where no cycles are followed, any oscillation is left to the orbit diagram.
+        if self._kinds & {*INTRICATE, *(("cycle", "undecided") if refusal else ())} or (refusal and not found):
             yield from diagrams.orbit_diagram(self.model, self.states[-1], along)
         if refusal := self._refusals.get("sweep"):
             yield Caveat(f"The outcomes along the range are not classified. {in_words(refusal)}")
 
     @property
-    def _intricate(self) -> bool:
-        found = self._if_any("sweep")
-        kinds = {regime.kind for regime in found.regimes} if found else set()
-        kinds |= {getattr(self.scenario.attractor, "kind", ""), *(point.kind for point in self.diagram.points)}
-        return bool(kinds & {"period_doubling", "torus", "chaos"})
+    def _kinds(self) -> set[str]:
+        """Those of the attractor, of the outcomes along the range, and of the bifurcations of cycles."""
+        found, cycles = self._if_any("sweep"), self._if_any("_cycles")
+        items = (self.scenario.attractor, *(found.regimes if found else ()), *(cycles.points if cycles else ()))
+        return {item.kind for item in items if item}
 
     @step("In brief")
     def summary(self) -> Iterator[Any]:
@@ -219,6 +249,7 @@ class Study(Stepwise):
             yield exponents.in_brief(spectrum)
         if r0 := self._if_any("r0"):
             yield sentence(infection.verdict(r0))
+        yield from (characteristic.in_brief(one, self.model) for one in self._critical)
         if proved := self._if_any("proofs"):
             yield proofs.in_brief(proved)
         if self._if_any("outbreak"):
@@ -232,12 +263,13 @@ class Study(Stepwise):
     def _along_the_range(self) -> Iterator[Any]:
         (name, (low, high)), diagram, found = self._varied, self._if_any("diagram"), self._if_any("sweep")
         span = f"As ${latex_name(name)}$ goes from {digits_of(low)} to {digits_of(high)}, with the other values fixed"
-        simulated = f"simulation from the model's start at {sweeps.VALUES} values and more finds"
+        simulated = f"simulation from the model's start at {sweeps.VALUES} or more values finds"
         if diagram:
             yield sentence(f"{span}:")
             yield thresholds.stable_table(diagram)
             yield from thresholds.backward_points(diagram)
-            if self._intricate or thresholds.has_narrow_stretches(diagram):
+            cascade = diagram.kind == "cycles" and self._kinds & {"period_doubling", "chaos"}
+            if cascade or thresholds.has_narrow_stretches(diagram):
                 yield paragraph("Narrow stretches of cycles, and any later doublings, are left out.")
         if found and found.beyond:
             yield sentence(f"Apart from that, {simulated}:" if diagram else f"{span}, {simulated}:")
@@ -255,6 +287,7 @@ class Study(Stepwise):
             "elasticities": dict(r0.elasticities) if r0 else {},
             "outbreak": outbreak and outbreak.results() | dict(threshold),
             "theorems": proofs.records(self._if_any("proofs") or {}),
+            "critical_delays": characteristic.records(self._if_any("characteristic") or []),
             "varied": vary and {"parameter": vary.name, "low": vary.bounds[0], "high": vary.bounds[1]},
             "bifurcations": thresholds.point_records(diagram) if diagram else [],
             "branch_ends": thresholds.end_records(diagram) if diagram else [],
@@ -263,7 +296,7 @@ class Study(Stepwise):
 
     def latex(self) -> str:
         """The equations, the Jacobian, the equilibria with their conditions and R0, as LaTeX that needs amsmath."""
-        return manuscript(self.model, self._if_any("forms"), self._if_any("r0"))
+        return manuscript(self.model, self._if_any("forms"), self._if_any("r0"), self._if_any("characteristic") or [])
 
     @step("LaTeX")
     def export(self) -> Iterator[Any]:
@@ -307,6 +340,7 @@ def study(
     """The typeset model, its attractor and exponents, equilibria in symbols, R0, theorems, bifurcations and LaTeX.
 
     A step that does not apply says so, and the rest go on. A single outbreak gets its peak, final size and threshold.
+    Seasons and pulses get the periodic R0 and their branches of cycles, and delays their characteristic equations.
 
     Args:
         vary: a parameter, ``(name, low, high)`` or ``{name: (low, high)}``. By default it is one that matters, over its

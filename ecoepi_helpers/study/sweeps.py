@@ -61,7 +61,7 @@ class Sweep:
             places = [" to ".join(dict.fromkeys(digits_of(end, 3) for end in (r.low, r.high))) for r in undecided]
             yield Caveat(f"Simulation had not settled at {self.varied.name} = {', '.join(places)}.")
         if self.failure:
-            yield Caveat(f"Some runs reached no attractor. {self.failure}")
+            yield Caveat(f"Some runs reached no attractor, {self.failure}")
 
 
 def sweep(model: Model, varied: Varied, stable: Sequence[Stretch]) -> Sweep:
@@ -97,7 +97,7 @@ def _first_failure(model: Model, name: str, points: list[Regime]) -> str:
             told = outcome_in_words(dynamics.classify(model.at({name: value})))
         except ModelError as refusal:
             told = str(refusal)
-        return f"The first, at {name} = {digits_of(value, 4)}, ends so. {told}"
+        return f"the first at {name} = {digits_of(value, 4)}. {told.removeprefix('No attractor: ')}"
     return ""
 
 
@@ -141,7 +141,9 @@ def _shows(stretch: Stretch, point: Regime, model: Model) -> bool:
     if not stretch.low - 1e-8 * abs(stretch.low) <= point.low <= stretch.high + 1e-8 * abs(stretch.high):
         return False
     same_states = not model.nonnegative or set(stretch.present) == set(point.survivors) & set(stretch.states)
-    return stretch.kind == point.kind and same_states
+    # Periods of the forcing are counted exactly. The turns of a free cycle depend on where they are counted.
+    same_loops = model.autonomous or point.kind != "cycle" or stretch.loops == point.loops
+    return stretch.kind == point.kind and same_states and same_loops
 
 
 def regime_table(found: Sweep, model: Model) -> Page:

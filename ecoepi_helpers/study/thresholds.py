@@ -6,10 +6,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..algebra.delays import DESTABILISING
 from ..continuation.results import spare
+from ..continuation.tracer import CLOSED
 from ..display.bifurcation_plots import runs_of
 from ..display.page import Page, digits_of, folded, html_page, paragraph
 from ..display.style import POINTS
+from ..display.typeset import as_latex
 from ..model import latex_name
 from .forms import in_symbols, prose_table
 from .steps import Caveat, sentence
@@ -18,9 +21,12 @@ NARROW = 0.01  # a stretch of stable cycles is left out below this share of the 
 MAX_OPEN = 12  # special points; a longer list is folded away
 SAME_VALUE = 1e-7  # relative: a stretch ends at a located point
 MEETS = 1e-4  # relative: two branches or stretches meet
-DIRECTIONS = {
-    "forward": "; forward",
-    "backward": "; backward, so the new equilibrium exists where invasion still fails",
+CONSTANT = 1e-7  # relative: the range of a forced solution that is an equilibrium
+LEGENDS = {
+    ("fold", "branch_point"): r"Sotomayor's quantities hold the rates $F$, the null vectors $v$ and $w$ of their "
+    r"Jacobian, and $\mu$ for the parameter that varies.",
+    ("branch_point",): "At an invasion, $a$ and $b$ are those of Castillo-Chavez and Song.",
+    ("hopf",): "The first Lyapunov coefficient $l_1$ is negative at a supercritical Hopf point.",
 }
 
 
@@ -44,6 +50,15 @@ def branches(diagram: Any) -> list[Any]:
     return [branch for layer in _layers(diagram) for branch in layer.branches]
 
 
+def _kind(branch: Any, diagram: Any) -> str:
+    """That of the branch, except that a constant solution of a forced model is an equilibrium."""
+    if branch.kind == "cycle" and not diagram.model.autonomous:
+        low, high = ([branch[f"{end}_{state}"] for state in branch.present] for end in ("min", "max"))
+        if np.allclose(low, high, rtol=CONSTANT, atol=0):
+            return "equilibrium"
+    return str(branch.kind)
+
+
 def special_points(diagram: Any) -> list[Any]:
     """Those of the equilibria and of the cycles, in ascending order."""
     points = [point for layer in _layers(diagram) for point in layer.points]
@@ -55,17 +70,20 @@ def notes(diagram: Any) -> list[Caveat]:
     found = [note.replace(" See each branch's ends.", "") for layer in _layers(diagram) for note in layer.notes]
     for branch in branches(diagram):
         for stop in branch.stops:
-            if stop.stable and not stop.given_up and not _located(value := stop.parameters[diagram.parameter], diagram):
+            value = _snapped(stop.parameters[diagram.parameter], diagram)
+            if stop.stable and not stop.given_up and stop.reason != CLOSED and not _located(value, diagram):
                 place = f"{diagram.parameter} = {digits_of(value, 3)}"
-                found.append(f"A stable {branch.kind} ends at about {place}: {stop.reason}.")
+                found.append(f"A stable {_kind(branch, diagram)} ends at about {place}: {stop.reason}.")
     return [*map(Caveat, dict.fromkeys(found))]
 
 
 def point_records(diagram: Any) -> list[dict[str, Any]]:
     """The special points for programs."""
-    fields = ("kind", "value", "present", "frequency", "l1", "period", "loops", "direction")
+    fields = ("kind", "value", "present", "frequency", "l1", "period", "loops", "direction", "switch")
     return [
-        {"parameter": diagram.parameter} | {field: getattr(point, field) for field in fields}
+        {"parameter": diagram.parameter}
+        | {field: getattr(point, field) for field in fields}
+        | {"type": point.sotomayor.type if point.sotomayor else point.criticality}
         for point in special_points(diagram)
     ]
 
@@ -85,9 +103,15 @@ def _located(value: float, diagram: Any) -> bool:
     return bool(np.isclose(value, exact, rtol=SAME_VALUE, atol=0).any())
 
 
+def _snapped(value: float, diagram: Any) -> float:
+    """A cycle that loses a population is followed only to just short of its branch point."""
+    near = [place for place in diagram.of("cycle_branch_point").values if abs(place - value) <= MEETS * abs(place)]
+    return near[0] if near and not _located(value, diagram) else value
+
+
 def _place(value: float, diagram: Any) -> str:
     """With the digits that it has on every processor: fewest where the method gave up."""
-    if _located(value, diagram):
+    if _located(value := _snapped(value, diagram), diagram):
         return digits_of(value, 5)
     return f"about {digits_of(value, 2 if _given_up(value, diagram) else 3)}"
 
@@ -117,11 +141,16 @@ def _stretches(diagram: Any) -> Iterator[Stretch]:
     for branch in branches(diagram):
         cycle = branch.kind == "cycle"
         stable = branch[spare("stable", {name, *([] if cycle else diagram.model.states)})]
-        for run in runs_of(True, branch[name], stable, special):
-            start, end = (float(f"{value:.9g}") for value in (branch[name][run].min(), branch[name][run].max()))
+        runs = [np.arange(len(stable))[run] for run in runs_of(True, branch[name], stable, special)]
+        if CLOSED in branch.ends and runs[1:] and (runs[0][0], runs[-1][-1]) == (0, len(stable) - 1):
+            runs = [np.concatenate([runs[-1], runs[0]]), *runs[1:-1]]  # a loop may start inside a stable stretch
+        for run in runs:
+            ends = branch[name][run].min(), branch[name][run].max()
+            start, end = (float(f"{_snapped(value, diagram):.9g}") for value in ends)
             if end - start > SAME_VALUE * abs(end):
-                loops = int(np.median(branch[spare("loops", {name})][run])) if cycle else 0
-                yield Stretch(start, end, branch.kind, loops, branch.present, diagram.model.states)
+                kind = _kind(branch, diagram)
+                loops = int(np.median(branch[spare("loops", {name})][run])) if kind == "cycle" else 0
+                yield Stretch(start, end, kind, loops, branch.present, diagram.model.states)
 
 
 def stable_table(diagram: Any) -> Page:
@@ -158,15 +187,12 @@ def ends_table(diagram: Any) -> Page:
             f"{_place(stop.parameters[diagram.parameter], diagram)}: {'given up, as ' * stop.given_up}{stop.reason}"
             for stop in sorted(branch.stops, key=lambda stop: stop.parameters[diagram.parameter])
         ]
-        rows.append([branch.kind, *ends, in_symbols(branch.present) or "none"])
+        ends = ["none: it is a closed loop", "–"] if CLOSED in branch.ends else ends
+        rows.append([_kind(branch, diagram), *ends, in_symbols(branch.present) or "none"])
     head = ["branch", f"one end, at ${latex_name(diagram.parameter)}$ =", "the other", "present"]
     page = prose_table(head[: 3 + diagram.model.nonnegative], sorted(rows, key=lambda row: row[0] == "cycle"), 0)
     summary = "Where each branch ends"
     return html_page(summary, folded(summary, page.forms["text/html"]))
-
-
-def _direction(point: Any) -> str:
-    return DIRECTIONS[point.direction] if point.direction else ""
 
 
 def backward_points(diagram: Any) -> Iterator[Page]:
@@ -176,7 +202,17 @@ def backward_points(diagram: Any) -> Iterator[Page]:
         ends = [end for s in stable if (s.kind, s.present) == ("equilibrium", point.present) for end in (s.low, s.high)]
         if point.direction == "backward" and np.isclose(point.value, ends, rtol=SAME_VALUE, atol=0).any():
             place = f"${latex_name(diagram.parameter)}$ = {digits_of(point.value, 5)}"
-            yield sentence(f"At {place} is {_meaning(point, diagram)}.")
+            yield sentence(
+                f"At {place} is {_meaning(point, diagram)}. The bifurcation is backward, so the new equilibrium "
+                "exists where invasion still fails."
+            )
+
+
+def _type(point: Any) -> str:
+    """As papers name it, where it is known."""
+    if point.sotomayor:
+        return " ".join(filter(None, [point.sotomayor.direction, point.sotomayor.type]))
+    return point.criticality or ""
 
 
 def _meaning(point: Any, diagram: Any) -> str:
@@ -185,16 +221,22 @@ def _meaning(point: Any, diagram: Any) -> str:
             ends = branch[diagram.parameter][[0, -1]]
             if set(branch.present) > set(point.present) and np.isclose(ends, point.value, rtol=MEETS, atol=0).any():
                 invaders = in_symbols(name for name in branch.present if name not in point.present)
-                resident = "a cycle" if point.period else "an equilibrium"
-                return f"the threshold for {invaders} to invade {resident}{_direction(point)}"
+                steady = not point.period or np.allclose(
+                    [*point.low.values()], [*point.high.values()], rtol=CONSTANT, atol=0
+                )
+                resident = "an empty habitat" if not point.present else "an equilibrium" if steady else "a cycle"
+                return f"the threshold for {invaders} to invade {resident}"
     if point.kind == "hopf":
-        known = point.l1 is not None and abs(point.l1) > 0
-        kind = ("supercritical: " if point.l1 < 0 else "subcritical: ") if known else ""
-        return f"{kind}cycles begin, with period {digits_of(2 * np.pi / point.frequency, 4)}"
+        cycles = f"cycles begin, with period {digits_of(2 * np.pi / point.frequency, 4)}"
+        if point.switch is None:
+            return cycles
+        if not point.switch:
+            return f"unstable {cycles}; the equilibrium is unstable on both sides"
+        return f"{cycles}; above it the equilibrium is {'unstable' if point.crossing == DESTABILISING else 'stable'}"
     period = f"period {digits_of(point.period or 0, 4)}"
     return {
         "fold": "two equilibria meet and vanish",
-        "branch_point": f"two branches of equilibria cross{_direction(point)}",
+        "branch_point": "two branches of equilibria cross",
         "period_doubling": f"a cycle of {period} doubles",
         "cycle_fold": f"two cycles of {period} meet and vanish",
         "cycle_branch_point": f"two branches of cycles cross, at {period}",
@@ -206,8 +248,13 @@ def points_table(diagram: Any) -> Page:
     """Each special point, with its label in the diagram and what happens there."""
     shown = 3 + diagram.model.nonnegative
     rows = [
-        [digits_of(p.value), "{1} ({0})".format(*POINTS[p.kind]), _meaning(p, diagram), in_symbols(p.present) or "none"]
-        for p in special_points(diagram)
+        [
+            digits_of(point.value),
+            "{1} ({0})".format(*POINTS[point.kind]),
+            ": ".join(filter(None, [_type(point), _meaning(point, diagram)])),
+            in_symbols(point.present) or "none",
+        ]
+        for point in special_points(diagram)
     ]
     if not rows:
         return paragraph("No bifurcation was found in this range.")
@@ -215,3 +262,17 @@ def points_table(diagram: Any) -> Page:
     if len(rows) <= MAX_OPEN:
         return page
     return html_page(page.text, folded(f"All {len(rows)} bifurcation points that were found", page.forms["text/html"]))
+
+
+def types_table(diagram: Any) -> Iterator[Page]:
+    """The quantities that show the type of each bifurcation of an equilibrium, behind a click."""
+    rows = [
+        [digits_of(p.value), p.sotomayor._repr_latex_() if p.sotomayor else f"$l_1 = {as_latex(p.l1, 3)}$"]
+        for p in special_points(diagram)
+        if _type(p)
+    ]
+    if rows:
+        kinds = {point.kind for point in special_points(diagram) if _type(point)}
+        legend = sentence(" ".join(words for explained, words in LEGENDS.items() if kinds.intersection(explained)))
+        page, summary = prose_table([f"${latex_name(diagram.parameter)}$", "test"], rows, 1), "What shows each type"
+        yield html_page(summary, folded(summary, page.forms["text/html"] + legend.forms["text/html"]))

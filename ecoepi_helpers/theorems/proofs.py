@@ -16,6 +16,7 @@ DECIDED = (
     "Each sign and implication above is a statement about real algebraic numbers. "
     "It was decided in exact arithmetic, by cylindrical algebraic decomposition (Z3)."
 )
+UNREADABLE = 150  # operations in a constant, past which only its value is given
 NO_RECURRENCE = {
     "steps": "orbits on a line are monotone",
     "plane": "a closed orbit in a plane surrounds an equilibrium (Poincaré-Bendixson)",
@@ -61,7 +62,7 @@ def _sum_bound(pen: Pen, certificate: Absorbing, general: GeneralBound | None = 
     if system.along(certificate.function) == 0:
         return f"{start} It is conserved, so {pen(W, '=', certificate.level.value)} for ever."
     values = f"{pen(N, '=', certificate.rate)} and {pen(M, '=', certificate.supply)}"
-    if general and general.supply.free_symbols:
+    if general and general.supply.free_symbols and sp.count_ops(general.supply) <= UNREADABLE:
         rates = ", ".join(map(pen.part, general.decay))
         least = f"{pen.command('min')}({rates})" if general.decay[1:] else rates
         values = f"{pen(N, '=', least)} and {pen(M, '=', general.supply)}, here {values}"

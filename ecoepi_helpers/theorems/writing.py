@@ -62,7 +62,8 @@ class Pen:
             if (formula.is_Integer and simple) or (simple and not short) or formula in (sp.S.Half, -sp.S.Half):
                 return formula
             self.has_rounded |= not short
-            return sp.Float(f"{float(formula):.{SHOWN}g}", SHOWN + 2)
+            rounded = sp.Float(f"{float(formula):.{SHOWN}g}", SHOWN + 2)
+            return sp.Integer(rounded) if 10 ** (SHOWN - 1) <= abs(rounded) < 10 ** (SHOWN + 2) else rounded
         if formula.is_Add or formula.is_Mul:
             constant, rest = formula.as_independent(*formula.free_symbols, as_Add=bool(formula.is_Add))
             if formula.is_Mul and constant.is_Rational and constant.q <= 4:

@@ -47,3 +47,8 @@ def test_named_terms_label_the_arrows_and_no_text_overlaps():
         ax.figure.canvas.draw()
         boxes = [text.get_window_extent().padded(-2) for text in ax.texts if text.get_text()]
         assert all(box.count_overlaps(boxes) == 1 for box in boxes)
+
+
+def test_a_piecewise_flow_is_labelled_with_its_pieces():
+    model = eh.Model.from_text("x' = 1 - (q*x if mod(t, 2) < 1 else 0); q = 1, x(0) = 1")
+    assert "$q x$ or $0$" in [text.get_text() for text in eh.plot_flow(model).texts]

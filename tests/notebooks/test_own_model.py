@@ -1,9 +1,12 @@
 """The notebook for one's own model, with its example and with other equations typed over it."""
 
+import re
+
 import pytest
+from nbformat.v4 import new_code_cell
 
 import regression
-from ecoepi_helpers.cli.execute import execute, read_notebook
+from ecoepi_helpers.cli.execute import execute, read_notebook, tagged
 
 # Populations, although S would fall at S = 0 if I were above K. From this start I sinks to 1e-120 and comes back.
 YANG = """
@@ -42,3 +45,24 @@ def test_other_equations_run_to_the_end_as_populations_and_leave_no_file(tmp_pat
     assert [point["value"] for point in run.scenario["bifurcations"]] == pytest.approx([5.8331712])
     assert regression.mismatches(regression.essentials(run.ledger), regression.expected("own")) == []
     assert not list(tmp_path.iterdir())
+
+
+KINDS = {
+    "A single outbreak": "S' = -b*S*I; I' = b*S*I - I; b = 3, S(0) = 1, I(0) = 0.001",
+    "over the seasons": "I' = b*(1 + cos(t)/2)*I*(1 - I) - 2*I; b = 3, I(0) = 0.1",
+    "0.63212": "x' = x*(1 - x)\nevery 1: x = (1 - E)*x\nE = 0.4, x(0) = 0.5",
+    "first critical delay": "x' = x*(1 - x(t - tau)); tau = 0.6, x(0) = 0.5\nhistory: x = exp(t)/2",
+}
+
+
+@pytest.mark.seconds(25)
+def test_outbreaks_seasons_pulses_and_delays_run_through_every_cell_that_uses_the_model(tmp_path):
+    notebook = read_notebook(regression.path_of("own"))
+    (settings,) = tagged(notebook, "parameters")
+    code = [cell.source for cell in notebook.cells if cell.cell_type == "code"]
+    using = [source for source in code if re.search(r"\bstudy\b|\bmodel\.save", source) and source != settings.source]
+    sources = [source for text in KINDS.values() for source in (f"equations = {text!r}", *using)]
+    notebook.cells = [settings, *map(new_code_cell, sources)]
+    cells, each = execute(notebook, {}, tmp_path).notebook.cells[-len(sources) :], 1 + len(using)
+    for place, told in enumerate(KINDS):
+        assert told in str([cell.outputs for cell in cells[place * each : (place + 1) * each]])

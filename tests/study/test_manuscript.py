@@ -35,3 +35,13 @@ def test_long_fractions_roots_powers_and_cases_are_broken_and_lose_no_term(tmp_p
     source = manuscript(model, None, None)
     assert source.partition("% The Jacobian")[0].count("a_{17}") == 8
     assert pdflatex.faults(source, tmp_path) == []
+
+
+def test_characteristic_equations_fit_the_page(tmp_path):
+    model = eh.Model.from_text(
+        "S' = L - beta*S*I - mu*S; I' = beta*exp(-mu*tau)*S(t - tau)*I(t - tau) - (gamma + mu)*I\n"
+        "L = 1, mu = 0.1, beta = 0.2, gamma = 0.5, tau = 4, S(0) = 9, I(0) = 1"
+    )
+    source = eh.study(model).latex()
+    assert source.count("the characteristic equation is") == 2
+    assert pdflatex.faults(source, tmp_path) == []

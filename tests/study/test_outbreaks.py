@@ -57,3 +57,16 @@ def test_an_infection_that_fades_among_renewed_susceptibles_is_no_single_outbrea
     model = eh.Model.from_text(waning).at(beta=0.05)
     assert eh.study(model).outbreak is None
     assert eh.study(model.at(w=0)).outbreak is not None
+
+
+def test_the_dead_leave_the_population_and_are_part_of_the_final_size():
+    study = eh.study(
+        eh.Model.from_text(
+            "S' = -beta*S*I/N;  I' = beta*S*I/N - (gamma + delta)*I;  R' = gamma*I;  D' = delta*I;  N = S + I + R\n"
+            "beta = 0.5, gamma = 0.19, delta = 0.01, S(0) = 9990, I(0) = 10, R(0) = 0, D(0) = 0"
+        )
+    )
+    # S is proportional to N^(beta/delta), and in the end the share delta/(gamma + delta) of the cases have died.
+    size = brentq(lambda cases: 10000 - cases - 9990 * (1 - 0.05 * cases / 10000) ** 50, 100, 10000)
+    assert (study.r0.value, study.outbreak.final_size) == pytest.approx((2.5, size))
+    assert "persistence and global stability do not apply" in repr(study.theorems())

@@ -61,3 +61,13 @@ def test_steady_growth_is_no_blow_up():
     found = eh.scenario(eh.Model({"x": "1 - x*y", "y": "x*y"}, {}, {"x": 1, "y": 1}))
     assert found.sentence == "No attractor: y grows without bound."
     assert found.run.index[-1] < 1000
+
+
+def test_exponential_growth_is_no_blow_up_either():
+    assert eh.scenario(eh.Model({"x": "x"}, {}, {"x": 1})).sentence == "No attractor: x grows without bound."
+    assert "blows up near t = 1" in eh.scenario(eh.Model({"x": "x^2"}, {}, {"x": 1})).sentence
+
+
+def test_a_population_that_dies_out_does_not_stretch_the_logarithmic_scale():
+    found = eh.scenario(eh.Model({"x": "1 - x", "y": "-y"}, {}, {"x": 1, "y": 1e-3}), t_end=500)
+    assert found.plot()[0].get_ylim() == pytest.approx((1e-9, 3))

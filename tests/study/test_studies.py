@@ -1,14 +1,19 @@
+import itertools
 import json
 import math
 
 import pytest
 import sympy as sp
 from bs4 import BeautifulSoup
+from scipy.special import lambertw
 
 import ecoepi_helpers as eh
 import systems
-from ecoepi_helpers.engine import check_interrupt
+from ecoepi_helpers.algebra import exact
+from ecoepi_helpers.display.figure import picture
+from ecoepi_helpers.engine import check_interrupt, interruptible
 from ecoepi_helpers.study import forms, proofs
+from ecoepi_helpers.study.manuscript import manuscript
 
 
 def test_a_study_finds_the_known_thresholds():
@@ -93,7 +98,7 @@ def test_blanks_in_the_range_take_the_defaults():
 def test_a_seasonal_study_says_what_does_not_apply_and_goes_on():
     study = eh.study(eh.Model({"x": "1 + a*sin(t) - x"}, {"a": 0.5}, {"x": 1}), ("a", 0.1, 0.9))
     notes = dict(study.to_frame().to_numpy())
-    assert "autonomous" in notes["Equilibria in symbols"]
+    assert "depends on time" in notes["Equilibria in symbols"]
     assert "depends on time" in notes["Theorems"]
     assert notes["Bifurcations"] == notes["LaTeX"] == notes["What happens"] == ""
     assert {regime["kind"] for regime in results(study)["regimes"]} == {"cycle"}
@@ -163,14 +168,15 @@ def test_where_the_method_gives_up_is_no_threshold():
     assert "not followed past" in repr(study.summary())
 
 
-def test_r0_below_one_is_not_said_to_fade_where_the_healthy_populations_cycle():
+def test_r0_is_taken_on_the_cycle_where_the_healthy_populations_cycle():
     model = eh.Model.from_text(
         "S' = S*(1 - S - I) - S*P/(h + S + I) - beta*S*I;  I' = beta*S*I - I*P/(h + S + I) - 0.5*I\n"
         "P' = (S + I)*P/(h + S + I) - 0.3*P;  h = 0.3, beta = 8, S(0) = 0.5, I(0) = 0.01, P(0) = 0.2"
     )
-    told = repr(eh.study(model).reproduction_number())
-    assert "fades" not in told
-    assert "R_0" in told
+    study = eh.study(model)
+    assert (study.r0.at_equilibrium.value, study.r0.growth_rate) == pytest.approx((0.75, 0.78), abs=0.005)
+    assert "A rare infection spreads" in repr(study.reproduction_number())
+    assert "disease-free periodic solution" in manuscript(model, None, study.r0)
 
 
 def test_a_warning_reaches_the_summary_and_its_numbers():
@@ -196,9 +202,29 @@ def test_theorems_are_told_and_a_search_that_is_cut_short_says_so(monkeypatch):
     assert any(note.startswith("Persistence is open. The study's time") for note in step.caveats)
 
 
+def test_an_interrupt_reaches_the_solver_inside_a_hard_question():
+    states = sp.symbols("a:f")
+    hard = sum((u * v**2 - w**3 + k) ** 4 for k, (u, v, w) in enumerate(itertools.combinations(states, 3))) > 1
+
+    def stop():
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt), interruptible(stop):
+        exact.decide(hard, work=10**9)
+
+
 def test_a_delay_is_varied_and_its_critical_value_is_seen():
-    study = eh.study(eh.Model.from_text("x' = r*x*(1 - x(t - tau)); r = 1, tau = 0.6, x(0) = 0.5"))
-    regimes = [regime for regime in results(study)["regimes"] if regime["kind"] != "undecided"]
+    study = eh.study(eh.Model.from_text("x' = r*x*(1 - x(t - tau)); r = 1, tau = 0.3, x(0) = 0.5"))
+    found = results(study)
+    assert study.vary == ("tau", (0.075, 3.1))  # four times the delay would stop short of the critical one
+    ((critical,), (hopf,)) = found["critical_delays"], found["bifurcations"]
+    assert (critical["delay"], critical["frequency"], hopf["value"]) == pytest.approx((math.pi / 2, 1, math.pi / 2))
+    assert (hopf["type"], hopf["direction"], hopf["switch"]) == ("supercritical", "destabilising", True)
+    assert found["exponents"][0]["exponent"] == pytest.approx(lambertw(-0.3).real / 0.3, rel=1e-7)
+    assert "lambda + r*x*exp(-lambda*tau) = 0" in repr(study.equilibria())
+    assert "the first critical delay is $\\tau$ = 1.5708" in repr(study.summary())
+    assert "continue_cycles" not in repr(study.summary())
+    regimes = [regime for regime in found["regimes"] if regime["kind"] != "undecided"]
     assert [(regime["parameter"], regime["kind"]) for regime in regimes] == [("tau", "equilibrium"), ("tau", "cycle")]
     assert regimes[0]["high"] < math.pi / 2 < regimes[1]["low"]
     assert "delays" in study.theorems().note
@@ -206,7 +232,10 @@ def test_a_delay_is_varied_and_its_critical_value_is_seen():
 
 def test_a_pulsed_harvest_has_its_threshold_and_its_event_shown():
     model = eh.Model.from_text("x' = x*(1 - x)\nevery 1: x = (1 - E)*x\nE = 0.4, x(0) = 0.5")
-    study = eh.study(model, ("E", 0.1, 0.9))
+    study = eh.study(model)
+    assert study.vary == ("E", (0.1, 0.99))  # a share, which cannot pass 1
+    assert rows(stable_table(study)) == [["0.1", "0.63212", "cycle", "$x$"], ["0.63212", "0.99", "equilibrium", "none"]]
+    assert "Apart from that" not in repr(study.summary())
     regimes = [regime for regime in results(study)["regimes"] if regime["kind"] != "undecided"]
     assert [regime["survivors"] for regime in regimes] == [["x"], []]
     assert regimes[0]["high"] < 1 - math.exp(-1) < regimes[1]["low"]
@@ -217,4 +246,66 @@ def test_a_backward_bifurcation_is_told():
     # Near I = 0 the growth rate is beta - 2 + (1 - beta/10)*I, which rises with I at the threshold.
     study = eh.study(eh.Model({"I": "beta*I*(1 - I/10) - I - I/(1 + I)"}, {"beta": 3}, {"I": 1}), ("beta", 1, 4))
     assert [point["direction"] for point in results(study)["bifurcations"]] == [None, "backward"]
-    assert "= 2 is the threshold for $I$ to invade an equilibrium; backward" in repr(study.summary())
+    assert [point["type"] for point in results(study)["bifurcations"]] == ["saddle-node", "transcritical"]
+    assert "backward transcritical: the threshold for $I$ to invade" in repr(study.bifurcations())
+    assert "= 2 is the threshold for $I$ to invade an empty habitat. The bifurcation is backward" in repr(
+        study.summary()
+    )
+
+
+def test_a_seasonal_infection_has_its_periodic_r0_and_that_threshold():
+    # With one infected class and constant susceptibles, R0 is the mean transmission over the recovery.
+    study = eh.study(eh.Model.from_text("I' = b*(1 + a*cos(t))*I*(1 - I) - g*I; a = 0.5, b = 3, g = 2, I(0) = 0.1"))
+    found = results(study)
+    assert found["reproduction_number"] == pytest.approx(1.5)
+    assert found["elasticities"] == pytest.approx({"a": 0, "b": 1, "g": -1}, abs=1e-3)
+    assert [(p["parameter"], p["value"]) for p in found["bifurcations"]] == [("b", pytest.approx(2))]
+    assert eh.study(study.model, "a").vary == ("a", (0.125, 0.99))
+
+
+def test_a_harvest_on_a_condition_is_simulated_and_says_why():
+    model = eh.Model.from_text("x' = r*x*(1 - x/10)\nwhen x > c: x = x/2\nr = 1, c = 5, x(0) = 1")
+    study = eh.study(model)
+    first, last = (regime for regime in results(study)["regimes"] if regime["kind"] != "undecided")
+    assert (study.vary.name, first["kind"], last["kind"]) == ("c", "cycle", "equilibrium")
+    assert first["high"] <= 10 <= last["low"]
+    assert "needs a model" not in repr(study.summary())
+
+
+def test_a_closed_branch_is_one_stretch_and_has_no_end():
+    study = eh.study(eh.Model({"x": "1 - a^2 - (x - 2)^2"}, {"a": 0.3}, {"x": 3}, False), ("a", -2, 2))
+    assert rows(stable_table(study)) == [["−1", "1", "equilibrium"]]
+    assert "ends at about" not in repr(study.summary())
+
+
+def test_a_running_total_hides_neither_the_state_nor_the_threshold():
+    study = eh.study(
+        eh.Model.from_text(
+            "S' = L - beta*S*I/N - mu*S;  I' = beta*S*I/N - (gamma + mu)*I;  C' = beta*S*I/N\n"
+            "L = 100, N = 10000, mu = 0.01, beta = 0.5, gamma = 0.19, S(0) = 9990, I(0) = 10, C(0) = 0"
+        )
+    )
+    found = results(study)
+    assert found["attractor"]["means"] == {"S": pytest.approx(4000), "I": pytest.approx(300), "C": None}
+    assert [point["value"] for point in found["bifurcations"]] == pytest.approx([0.2])
+    assert "Phase portrait of S and I" in picture(study.scenario.plot()).text
+
+
+def test_an_orbit_that_ends_where_there_is_no_jacobian_has_no_exponents():
+    model = eh.Model.from_text("R' = (1 - R/4)*R - sqrt(R)*F; F' = sqrt(R)*F/2 - 0.4*F; R(0) = 2, F(0) = 0.5")
+    assert "no Jacobian where the orbit ends" in eh.study(model).attractor().note
+
+
+def test_a_model_in_which_nothing_changes_is_studied_to_the_end():
+    assert "x = 2" in repr(eh.study(eh.Model({"x": "0"}, {}, {"x": 2})).equilibria())
+
+
+def test_needless_minus_signs_are_left_out():
+    a, b, c = sp.symbols("a b c")
+    assert forms.flat((-a - b) * (-a - c) > c) == ((a + b) * (a + c) > c)
+    assert forms.flat(-(a * (b - c))) == a * (c - b)
+
+
+def test_a_compartment_that_cancels_is_not_shown():
+    model = eh.Model.from_text("x' = birth/V - x; birth = V*b; V = 2, b = 1, x(0) = 1")
+    assert forms.definitions(forms.readable(model)) == [r"\frac{dx}{dt} &= b - x"]
