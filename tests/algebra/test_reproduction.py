@@ -53,7 +53,7 @@ def test_with_and_without_the_predator():
     assert eh.reproduction_number(model.at(beta=4.0179802), ["I"]).value == pytest.approx(1, abs=1e-7)
     alone = eh.reproduction_number(model, ["I"], at={"P": 0})
     assert agrees(model, alone, "beta*K/mu0") and "unstable" in alone.note
-    assert r"\frac{K \beta}{\mu_{0}}" in eh.latex(alone) and alone.to_frame()["R0"][0] == alone.value
+    assert r"\frac{\beta K}{\mu_{0}}" in eh.latex(alone) and alone.to_frame()["R0"][0] == alone.value
 
 
 def test_a_point_on_a_line():

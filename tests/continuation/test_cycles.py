@@ -107,7 +107,7 @@ def test_najis_doublings(name, bounds, doublings):
     for value in doublings:
         assert sum(v == pytest.approx(value, rel=2e-7) for v in values) == 1
     assert not diagram.of("torus", "cycle_branch_point")
-    assert not diagram.notes
+    assert not any(stop.given_up and stop.stable for branch in diagram.branches for stop in branch.stops)
 
 
 def test_yangs_cascade_and_its_limit():

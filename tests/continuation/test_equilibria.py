@@ -201,4 +201,4 @@ def test_bad_input_names_the_cause(analysis):
     with pytest.raises(eh.ModelError, match="whole number"):
         analysis(model, "K", (1, 2), samples=2.5)
     with pytest.raises(eh.ModelError, match="autonomous"):
-        analysis(form(x="p*sin(t) - x"), "p", (0, 1))
+        analysis(form(x="p*exp(-t) - x"), "p", (0, 1))

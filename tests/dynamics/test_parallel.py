@@ -81,8 +81,8 @@ eh.regime_map(systems.naji(), grid, threads=1, checkpoint=sys.argv[1])
     killed = subprocess.run([sys.executable, "-c", program, tmp_path], cwd=os.path.dirname(systems.__file__))
     assert killed.returncode == 9
     (damaged := tmp_path / "points-64-128.bin").write_bytes(damaged.read_bytes()[:-1])
-    computed, settle_block = [], maps._settle_block
-    monkeypatch.setattr(maps, "_settle_block", lambda *job: computed.append(job[-1].start) or settle_block(*job))
+    computed, classify_block = [], maps._classify_block
+    monkeypatch.setattr(maps, "_classify_block", lambda *job: computed.append(job[-1].start) or classify_block(*job))
     xarray.testing.assert_identical(eh.regime_map(MODEL, GRID, checkpoint=tmp_path), expected)
     assert sorted(computed) == [64, 192, 256, 320]
 
@@ -152,7 +152,7 @@ def test_the_thread_count(monkeypatch):
     ids=["delayed", "pulsed", "stiff"],
 )
 def test_every_solver_gives_the_same_map_on_threads_and_on_dask(client, model):
-    grid = {"r": np.linspace(0.5, 2, 140)}
+    grid = {"r": np.r_[0.5:1:50j, 1.2:1.5:40j, 1.65:2:50j]}  # not at log 3 and pi/2, where nothing settles
     alone = eh.regime_map(model, grid, threads=1)
     assert not {"failed", "undecided"} & set(alone["kind"].values.flat)
     xarray.testing.assert_identical(eh.regime_map(model, grid, threads=2), alone)

@@ -185,7 +185,7 @@ def test_the_command_gives_the_report_the_present_values(tmp_path, monkeypatch):
     asked = commands.main.commands["report"].make_context("report", shlex.split(explorer.command)[2:]).params
     prepared = job.prepare(asked["target"], asked["vary"])
     assert prepared.values(asked["pairs"]) == {"sigma": 10, "rho": 1 / 3, "b": 8 / 3, "x_0": -1e-7, "y_0": 1, "z_0": 1}
-    assert prepared.vary == {"vary": "rho", "low": 0.17, "high": 30}
+    assert prepared.settings == {"vary": "rho", "low": 0.17, "high": 30}
     explorer.notebook = "my notes/lorenz.ipynb"
     assert explorer.command.startswith('ecoepi report "my notes/lorenz.ipynb" -p sigma 10 ')
 

@@ -26,8 +26,8 @@ def test_a_map_opens_with_its_values_and_its_model():
 @pytest.fixture
 def computed(monkeypatch):
     """The blocks of a grid that are worked out, and not read."""
-    blocks, settle_block = [], maps._settle_block
-    monkeypatch.setattr(maps, "_settle_block", lambda *job: blocks.append(job[-1]) or settle_block(*job))
+    blocks, classify_block = [], maps._classify_block
+    monkeypatch.setattr(maps, "_classify_block", lambda *job: blocks.append(job[-1]) or classify_block(*job))
     return blocks
 
 
