@@ -54,11 +54,13 @@ def plot_orbit_diagram(diagram: Any, *, log: bool = False, logx: bool = False, a
     ax.plot(x, y, "s" if crowd else "o", color=colours(model)[state], gid=f"maxima of {state}", **dots)
     ax.margins(x=0 if crowd else 0.02)
     ax.set_ylabel(
-        f"maxima of\n{axis_label(model, state, 22)}"
+        f"{diagram.plotted} of\n{axis_label(model, state, 22)}"
         if state in model.descriptions
-        else f"maxima of {axis_label(model, state)}"
+        else f"{diagram.plotted} of {axis_label(model, state)}"
     )
-    told = f"Orbit diagram: the maxima of {in_words(model, state)} against {_span(model, name, diagram.values)}"
+    told = (
+        f"Orbit diagram: the {diagram.plotted} of {in_words(model, state)} against {_span(model, name, diagram.values)}"
+    )
     if diagram.exponents is not None:
         lowest = stack(ax, (3, 1))[1]
         order = np.argsort(diagram.values)

@@ -1,16 +1,17 @@
 """``orbit_diagram``: the maxima of one state as one parameter varies."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..engine import Orbits, forcing
 from ..engine.layout import FULL
 from ..engine.orbits import RTOL
-from ..model import Frozen, Model, Sealed, read_only, takes_model
+from ..model import Frozen, Model, ModelError, Sealed, read_only, takes_model
 from ..model.totals import totals
 from .exponents import estimate, warm_up
 from .parallel import Grid, spread
@@ -22,6 +23,7 @@ from .trajectories import tolerance
 TURNS = (400, 200)  # discarded and kept, by default
 BLOCKS = 8  # of time, for the standard error of an exponent
 STILL = 1e-7  # a state whose range is this share of its size has no maxima
+MAXIMA_AT_ONCE = 128  # that one call of the solver may find for an orbit
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -30,6 +32,7 @@ class OrbitDiagram(Sealed):
 
     ``exponents`` and ``errors`` are the largest Lyapunov exponents, or None if they were not asked for.
     ``failures`` gives the reason for each value whose run failed; such a value has one NaN for its maxima.
+    If the diagram is ``stroboscopic``, ``maxima`` holds the state at the end of each period instead.
     """
 
     parameter: str
@@ -43,6 +46,12 @@ class OrbitDiagram(Sealed):
     transient: float
     rtol: float
     model: Model
+    stroboscopic: bool = False
+
+    @property
+    def plotted(self) -> str:
+        """What the points are, in a word or two."""
+        return "stroboscopic samples" if self.stroboscopic else "maxima"
 
     def to_frame(self) -> pd.DataFrame:
         """One row for each maximum."""
@@ -52,7 +61,8 @@ class OrbitDiagram(Sealed):
     def __repr__(self) -> str:
         span = f"{len(self.values):,} values of {self.parameter} from {self.values.min():g} to {self.values.max():g}"
         failed = f"; {len(self.failures)} failed (see .failures)" if self.failures else ""
-        return f"Maxima of {self.state} at {span}, for t from {self.transient:g} to {self.t_end:g}{failed}"
+        what = f"{self.plotted.capitalize()} of {self.state}"
+        return f"{what} at {span}, for t from {self.transient:g} to {self.t_end:g}{failed}"
 
 
 class _Point(NamedTuple):
@@ -62,29 +72,67 @@ class _Point(NamedTuple):
     failure: str
 
 
+Found = tuple[np.ndarray, np.ndarray]  # the numbers of some orbits, and a value of the state on each
+
+
+def _maxima(orbits: Orbits, state: int, end: float) -> Iterator[Found]:
+    orbits["watch"][:, state] = 1
+    while True:
+        found = orbits.run(end, capacity=MAXIMA_AT_ONCE)[1][..., state]
+        filled = np.arange(found.shape[1]) < orbits["found"][:, None]
+        yield np.nonzero(filled)[0], found[filled]
+        if not (orbits["status"] == FULL).any():
+            return
+
+
+def _period_ends(orbits: Orbits, state: int, end: float, periods: np.ndarray) -> Iterator[Found]:
+    passed = np.floor(orbits["t"] / periods)
+    while True:
+        passed += 1
+        orbits.run(np.clip(passed * periods, orbits["t"], end))
+        due = np.flatnonzero((passed * periods <= end) & ~orbits.failed)
+        yield due, orbits.states[due, state]
+        if not len(due):
+            return
+
+
+def _usual_period(model: Model, probes: Orbits) -> float:
+    """The period for the values at which the forcing does nothing, and so has none of its own."""
+    periods = forcing(model, probes["p"]).period
+    if np.isnan(periods).all():
+        raise ModelError("A stroboscopic diagram needs seasons or pulses, and none acts at these values.")
+    return float(np.nanmedian(periods))
+
+
 def _points(
-    points: Grid, state: int, t_end: float, transient: float, lyapunov: bool, rtol: float, block: range
+    points: Grid,
+    state: int,
+    t_end: float,
+    transient: float,
+    lyapunov: bool,
+    rtol: float,
+    period: float | None,
+    block: range,
 ) -> list[_Point]:
+    """``period`` is None for maxima, and otherwise that of ``_usual_period``."""
     orbits = points.orbits(block)
+    periods = None if period is None else np.nan_to_num(forcing(orbits.model, orbits["p"]).period, nan=period)
     orbits["rtol"] = rtol
     warm_up(orbits, transient, carry_one_tangent if lyapunov else lambda orbits: None)
-    orbits["watch"][:, state] = 1
     owners, peaks, growth = [], [], []
     for end in np.linspace(transient, t_end, BLOCKS + 1 if lyapunov else 2)[1:]:
-        while True:
-            found = orbits.run(end, capacity=128)[1][..., state]
-            filled = np.arange(found.shape[1]) < orbits["found"][:, None]
-            owners.append(np.nonzero(filled)[0])
-            peaks.append(found[filled])
-            if not (orbits["status"] == FULL).any():
-                break
+        steps = _maxima(orbits, state, end) if periods is None else _period_ends(orbits, state, end, periods)
+        for numbers, found in steps:
+            owners.append(numbers)
+            peaks.append(found)
         growth.append(orbits.growth)
     owner = np.concatenate(owners)
     each = np.split(
         np.concatenate(peaks)[np.argsort(owner, kind="stable")], np.bincount(owner, minlength=len(block)).cumsum()
     )
     exponents, errors = estimate(np.array(growth)[..., 0], t_end - transient) if lyapunov else np.zeros((2, len(block)))
-    flat, ends, failed = oscillating(orbits)[:, state] < STILL, orbits.states[:, state, None], orbits.failed
+    flat = (oscillating(orbits)[:, state] < STILL) & (periods is None)
+    ends, failed = orbits.states[:, state, None], orbits.failed
     return [
         _Point(np.array([np.nan]), np.nan, np.nan, orbits.reason(i))
         if failed[i]
@@ -103,6 +151,7 @@ def orbit_diagram(
     transient: float | None = None,
     *,
     lyapunov: bool = False,
+    stroboscopic: bool = False,
     rtol: float = RTOL,
     executor: Any = None,
     threads: int | None = None,
@@ -113,6 +162,9 @@ def orbit_diagram(
     turns are discarded and 200 kept. Maxima are located on the integrator's interpolant; where there is none, as at an
     equilibrium, the final value stands in. ``lyapunov`` adds the largest exponent. ``executor`` is a Dask client or any
     ``concurrent.futures`` executor.
+
+    Under seasons or pulses of period T, ``stroboscopic`` takes the state at T, 2T, ... in place of its maxima, after
+    any pulse at that time. A cycle of k periods is then k points, however many peaks it has.
     """
     parameter, state = model.parameter(parameter), None if state is None else model.state(state)
     # A running total has no maxima, and its neutral direction would hide every negative exponent.
@@ -121,7 +173,10 @@ def orbit_diagram(
     state = state or followed.states[-1]
     points, rtol = Grid.of(followed, {parameter: values}, model.parameter), tolerance(rtol)
     t_end, transient = long_window(followed, points.probes(), t_end, transient, TURNS)
-    task = functools.partial(_points, points, followed.states.index(state), t_end, transient, lyapunov, rtol)
+    period = _usual_period(followed, points.probes()) if stroboscopic else None
+    if period and t_end - transient < period:
+        raise ModelError(f"The time after the transient is shorter than the period, {period:g}. Raise t_end.")
+    task = functools.partial(_points, points, followed.states.index(state), t_end, transient, lyapunov, rtol, period)
     done = dict(spread(task, blocks := points.blocks(256), "orbit diagram", executor, threads))
     maxima, exponents, errors, failures = zip(*(point for block in blocks for point in done[block]), strict=True)
     return OrbitDiagram(
@@ -138,4 +193,5 @@ def orbit_diagram(
         transient=transient,
         rtol=rtol,
         model=model,
+        stroboscopic=bool(stroboscopic),
     )

@@ -50,6 +50,25 @@ def test_time_that_never_repeats_is_refused(rate, message):
         eh.classify(typed(f"x' = {rate}; x(0) = 1"))
 
 
+def test_a_stroboscopic_diagram_has_a_point_for_each_year_of_a_cycle():
+    diagram = eh.orbit_diagram(MEASLES, "b1", [0, 0.05, 0.2, 0.26], "S", stroboscopic=True, lyapunov=True)
+    assert [len(np.unique(np.round(found, 5))) for found in diagram.maxima] == [1, 1, 2, 4]
+    assert {len(found) for found in diagram.maxima} <= {200, 201}
+    assert "stroboscopic samples" in eh.plot_orbit_diagram(diagram).get_ylabel()
+
+
+def test_a_stroboscopic_diagram_follows_a_varied_period_and_samples_after_the_pulse():
+    periods = np.array([0.7, 1.1, 3.3])
+    diagram = eh.orbit_diagram(CULLED, "T", periods, stroboscopic=True)
+    after = (0.7 * np.exp(periods) - 1) / (np.exp(periods) - 1)
+    for found, level in zip(diagram.maxima, after, strict=True):
+        np.testing.assert_allclose(found, level, rtol=1e-7)
+    with pytest.raises(eh.ModelError, match="needs seasons or pulses"):
+        eh.orbit_diagram(CULLED.at(E=0), "r", [1, 2], stroboscopic=True)
+    with pytest.raises(eh.ModelError, match="shorter than the period"):
+        eh.orbit_diagram(CULLED, "r", [1, 2], t_end=10, transient=9, stroboscopic=True)
+
+
 def test_seasonal_epidemics_come_every_one_two_and_four_years():
     plane = eh.regime_map(MEASLES, {"b1": [0, 0.05, 0.2, 0.26]})
     assert plane["kind"].values.tolist() == ["equilibrium", "cycle", "cycle", "cycle"]
