@@ -1,5 +1,6 @@
 """The invasion graph: the communities of a model, and the invasions that could lead from one to another."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -16,6 +17,7 @@ KINDS: dict[str, dict[str, Any]] = {
     "can be invaded": {"facecolor": "white", "edgecolor": INK, "linestyle": "-"},
     "cannot be invaded": {"facecolor": shade(VERMILION, 0.8), "edgecolor": VERMILION, "linestyle": "-"},
     "may also have a cycle": {"facecolor": "white", "edgecolor": GREY, "linestyle": "--"},
+    "on a kink: no rates": {"facecolor": "white", "edgecolor": GREY, "linestyle": ":"},
     "all present": {"facecolor": shade(BLUE, 0.8), "edgecolor": BLUE, "linestyle": "-"},
 }
 BEND = 0.3  # of an arrow that passes over other communities of its row
@@ -76,6 +78,8 @@ def _rates(community: Any) -> str:
 def _kind(alike: list[Any]) -> str:
     if not alike[0].rates:
         return "all present"
+    if any(math.isnan(rate) for community in alike for rate in community.rates.values()):
+        return "on a kink: no rates"
     if any(max(community.rates.values()) <= 0 for community in alike):
         return "cannot be invaded"
     return "can be invaded" if alike[0].settled else "may also have a cycle"

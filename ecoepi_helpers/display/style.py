@@ -81,6 +81,11 @@ def axis_label(model: Model | None, name: str, longest: int = 40) -> str:
     return (plain("\n".join(lines)) + f" ${latex_name(name)}$").strip()
 
 
+def symbol_of(label: str) -> str:
+    """The typeset symbol that ends an ``axis_label``. Any other label is left whole."""
+    return label[label.rindex("$", 0, -1) :] if label.endswith("$") else label
+
+
 def listed(items: Iterable[str]) -> str:
     """Items as "a, b and c"."""
     *first, last = list(items) or [""]

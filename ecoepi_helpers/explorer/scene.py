@@ -20,6 +20,7 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import Affine2D
 
 from ..display.figure import SCREEN_DPI, axes
+from ..display.style import symbol_of
 from . import markup
 
 PIXELS_PER_POINT = SCREEN_DPI / 72
@@ -78,8 +79,8 @@ def scene_of(ax: Any) -> dict[str, Any]:
 def _axis(ax: Any, letter: str) -> dict[str, Any]:
     axis, (low, high) = getattr(ax, f"{letter}axis"), getattr(ax, f"get_{letter}lim")()
     name = axis.get_label_text()
-    if ax.name == "3d" and name.endswith("$"):  # there is room for the symbol alone
-        name = name[name.rindex("$", 0, -1) :]
+    if ax.name == "3d":  # there is room for the symbol alone
+        name = symbol_of(name)
     return {"name": markup.typeset(name), "low": float(low), "high": float(high), "log": axis.get_scale() == "log"}
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..display.bifurcation_plots import plot_bifurcation, plot_orbit_diagram
 from ..display.figure import Sheet, finish, panels
 from ..display.solution_plots import nearby, plot_eigenvalues, plot_phase, plot_time_series
-from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, shade, stability
+from ..display.style import EQUILIBRIA, FAINT, GREY, INK, axis_label, colours, shade, stability, symbol_of
 from ..dynamics import simulate
 from ..dynamics.period_map import resumed
 from ..engine import field, forcing
@@ -209,7 +209,9 @@ def sheet(solved: Solved, found: Bifurcations | None, settings: Settings) -> She
             if name in QUICK:
                 drawn = QUICK[name](ax, solved, settings)
                 if drawn.name == "3d" and len(names) == 3:  # the layout leaves its labels no room
-                    drawn.set_box_aspect(None, zoom=0.76)
+                    drawn.set_box_aspect(None, zoom=0.82)
+                    for axis in (drawn.xaxis, drawn.yaxis, drawn.zaxis):
+                        axis.set_label_text(symbol_of(axis.get_label_text()))
             elif found:
                 marker(bifurcations(ax, found), solved.scenario.model.parameters[found.sweep.parameter])
     return made[0].figure

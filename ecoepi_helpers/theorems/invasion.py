@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -24,6 +25,7 @@ class Community:
     """An equilibrium, with the growth rate when rare of each absent population or group of classes.
 
     ``settled`` says whether it is proved that on its face nothing but equilibria matters, such as a cycle.
+    The rates are NaN where the equilibrium lies on a kink of them, and it then has no edge.
     """
 
     present: tuple[str, ...]
@@ -190,8 +192,13 @@ class Boundary:
             return tuple(state.name for state in self.system.ordered(states))
 
         communities, signs = [], {}
-        for point in filter(self._has_rates, self.points):
-            present, rates = support(point), self._with_fed(point)
+        for point in self.points:
+            present = support(point)
+            if not self._has_rates(point):
+                unknown = Frozen(dict.fromkeys(names(self.system.everyone - present), math.nan))
+                communities.append(Community(names(present), as_floats(point), unknown, False))
+                continue
+            rates = self._with_fed(point)
             settled = present == self.system.everyone or self.face(present) is not None
             named = Frozen({", ".join(names(group)): rate for group, rate in rates.items()})
             communities.append(Community(names(present), as_floats(point), named, settled))

@@ -108,6 +108,14 @@ def test_the_graph_keeps_hosts_that_the_sick_bear_and_an_equilibrium_on_a_kink()
     assert set(graph.edges) == {((), ("S",)), (("S",), ("S", "I"))}
 
 
+def test_the_graph_says_where_a_kink_leaves_no_rates():
+    model = eh.Model.from_text("x' = x*(1 - x - y); y' = y*(max(x, 1) - 0.5 - y); x(0) = 1; y(0) = 1")
+    result = eh.persistence(model)
+    (kinked,) = (community for community in result.graph.communities if community.present == ("x",))
+    assert np.isnan(kinked.rates["y"])
+    assert "on a kink: no rates" in eh.plot_invasion_graph(result).get_legend_handles_labels()[1]
+
+
 @pytest.mark.parametrize(("b", "holds"), [(1.199, True), (1.2, None), (1.201, False), (1.6, False)])
 def test_may_and_leonard_persist_only_below_the_threshold(b, holds):
     result = eh.persistence(may_leonard(0.8, b))
