@@ -77,7 +77,8 @@ class Equilibria(Table, ByFace[Equilibrium]):
         for item in self:
             values = ", ".join(digits(v, 4) for v in item.eigenvalues[: None if few else 1])
             state = ["–" if math.isnan(value) else digits(value) for value in item.state.values()]
-            yield [*state, item.kind, values, *[delays.bound_in_words(item.bound)] * delayed, *[item.note] * noted]
+            bound = delays.bound_in_words(item.bound) if values else ""
+            yield [*state, item.kind, values, *[bound] * delayed, *[item.note] * noted]
 
 
 @takes_model

@@ -74,8 +74,9 @@ def in_words(model: Model | None, name: str) -> str:
     return f"{model.descriptions.get(name, '') if model else ''} {name}".strip()
 
 
-def axis_label(model: Model | None, name: str, longest: int = 40) -> str:
+def axis_label(model: Model | None, name: Any, longest: int = 40) -> str:
     """The description of a state or parameter followed by its typeset symbol."""
+    name = str(name)
     words = model.descriptions.get(name, "").removesuffix(f" ({name})") if model else ""
     lines = textwrap.wrap(words, longest, max_lines=2, placeholder=" …")
     return (plain("\n".join(lines)) + f" ${latex_name(name)}$").strip()

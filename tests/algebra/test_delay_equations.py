@@ -59,6 +59,12 @@ def test_roots_that_cannot_be_counted_prove_no_stability():
     assert "could not all be found" in found.note
 
 
+def test_no_bound_is_claimed_where_there_are_no_roots():
+    found = eh.equilibria(eh.Model("x' = sqrt(x(t - 1)) - x\nx(0) = 2"))
+    assert found[0].kind == "no Jacobian"
+    assert "∞" not in repr(found)
+
+
 def test_a_delay_of_zero_gives_the_ordinary_model():
     model = SWITCHING.at(tau=0)
     plain, face = model.without_delays(), ("x", "y")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ecoepi_helpers as eh
+from ecoepi_helpers.dynamics import cycle_rule
 from ecoepi_helpers.engine import forcing
 
 typed = eh.Model.from_text
@@ -147,3 +148,31 @@ def test_mackey_and_glass_go_from_rest_through_doublings_to_chaos():
     assert plane["loops"].values[2:7].tolist() == [1, 1, 2, 2, 4]
     spectrum = eh.lyapunov_spectrum(MACKEY_GLASS, 50_000, 1000)
     assert spectrum.exponents[:2] == pytest.approx([0.0052, 0], abs=4e-4)
+
+
+@pytest.mark.parametrize(("doubling", "peaks", "step"), [(13.24922, 1, 0.02), (15.79296, 3, 0.008)])
+def test_mackey_and_glass_double_where_the_split_of_their_maxima_closes(doubling, peaks, step):
+    """Beyond the doubling of a cycle with so many ``peaks``, each splits as the square root of the distance."""
+    delays = round(doubling, 2) + step * np.arange(1, 5)
+    diagram = eh.orbit_diagram(MACKEY_GLASS, "tau", delays, "x", 100_000, 99_000)
+    splits = [np.abs(maxima[peaks:] - maxima[:-peaks]).max() for maxima in diagram.maxima]
+    assert np.polyval(np.polyfit(np.square(splits), delays, 3), 0) == pytest.approx(doubling, abs=1e-4)
+
+
+def test_a_return_is_closed_only_if_the_whole_history_returns(monkeypatch):
+    # At each maximum of u all three states are the same, but x is rising at one and falling at the next.
+    model = typed("u' = v; v' = -u; x' = -x(t - pi)/2; u(0) = 1; v(0) = 0; nonnegative: no\nhistory: x = sin(t/2)")
+    assert eh.classify(model, effort=0.05).period != pytest.approx(2 * np.pi)
+    monkeypatch.setattr(cycle_rule, "HISTORY_CLOSED", np.inf)
+    assert eh.classify(model, effort=0.05).period == pytest.approx(2 * np.pi)
+
+
+def test_basins_with_a_delay():
+    found = eh.basins(typed("x' = x*(x(t - 3) - 0.2)*(1 - x); x(0) = 1"), {"x": [0.1, 0.19, 0.21, 0.9, 3]})
+    assert [found.attractors[label].state["x"] for label in found.labels] == pytest.approx([0, 0, 1, 1, 1])
+
+
+def test_a_sweep_fails_at_negative_delays_and_says_why():
+    plane = eh.regime_map(MACKEY_GLASS, {"tau": [-1, 1]})
+    assert plane["kind"].values.tolist() == ["failed", "equilibrium"]
+    assert "delay is negative" in plane.attrs["first_failure"]

@@ -203,7 +203,7 @@ def chain(n):
         (lambda: eh.Model({"x": "a*x^2"}, {"a": 1}, {"x": 1}), "blows up", 4),
         (lambda: eh.Model({"x": "-x + a*(1 + sin(t))"}, {"a": 1}, {"x": 1}), "Period-1 cycle", 3),
         (lambda: eh.Model({"x": "a", "y": "log(-1 - x)"}, {"a": 1}, {"x": 1, "y": 1}), "no finite value", 1),
-        (lambda: eh.Model("dN/dt = r*N*(1 - N(t - 1))\nr = 2\nN(0) = 0.5"), "cycle", 4),
+        (lambda: eh.Model("dN/dt = r*N*(1 - N(t - 1))\nr = 2\nN(0) = 0.5", ranges={"r": (1, 3)}), "cycle", 4),
         (lambda: chain(20), "all 20 populations persist", 4),
     ],
     ids=["no parameter", "nothing there", "blow-up", "seasonal", "undefined", "delay", "20 states"],

@@ -1,7 +1,9 @@
-"""Events, starts that follow and delays mean in libRoadRunner and XPPAUT what they mean here."""
+"""Events, starts that follow and delays mean in libRoadRunner, XPPAUT and jitcdde what they mean here."""
 
+import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ EVENTS = [
     "when y < 2 and x > 1 even initially: y = 3",
     "when x > 1: y = 50\nwhen x > 4: x = 3\nwhen x < 3.5: y = y + 1",
 ]
+XPPAUT_EXAMPLES = Path("/usr/share/doc/xppaut/examples/ode")
 TIMES = np.linspace(0, 9, 10)
 
 
@@ -76,3 +79,28 @@ def test_a_saved_delay_runs_in_xppaut(history, tmp_path):
     model = eh.Model.from_text(f"x' = r*x*(1 - x(t - tau)); r = 1.5; tau = 1; x(0) = 0.5\n{history}")
     model.save(path := tmp_path / "m.ode")
     np.testing.assert_allclose(ours(model), xppaut(path).reshape(-1, 1), rtol=1e-3)
+
+
+@needs_xppaut
+@pytest.mark.skipif(not XPPAUT_EXAMPLES.is_dir(), reason="XPPAUT's examples are not installed")
+@pytest.mark.parametrize("name", ["dde.ode", "delay.ode", "myret.ode"])
+def test_xppauts_own_examples_with_delays(name, tmp_path):
+    (path := tmp_path / name).write_text(re.sub(r"(?m)^d\s*\Z", "done\n", (XPPAUT_EXAMPLES / name).read_text()))
+    theirs = xppaut(path)
+    np.testing.assert_allclose(ours(eh.load_model(XPPAUT_EXAMPLES / name)), theirs, atol=3e-4 * np.abs(theirs).max())
+
+
+@pytest.mark.filterwarnings("ignore:::jitcdde")
+def test_two_delays_and_a_history_agree_with_jitcdde(tmp_path, monkeypatch):
+    peer = pytest.importorskip("jitcdde")
+    model = eh.Model("x' = x*(1 - x(t - 1.7) - y); y' = 2*x(t - 0.3)*y(t - 0.3) - y/2\nhistory: x = 1 + t/3, y = 0.2")
+    state, t = peer.y, peer.t
+    rates = [state(0) * (1 - state(0, t - 1.7) - state(1)), 2 * state(0, t - 0.3) * state(1, t - 0.3) - state(1) / 2]
+    system = peer.jitcdde(rates, max_delay=2, verbose=False)
+    monkeypatch.chdir(tmp_path)  # its compiler would read the project's pyproject.toml
+    system.compile_C()
+    system.add_past_points([(time, [1 + time / 3, 0.2], [1 / 3, 0]) for time in (-2, 0)])
+    system.set_integration_parameters(rtol=1e-11, atol=1e-13, min_step=1e-14)
+    system.adjust_diff(shift_ratio=1e-9)
+    times = np.linspace(2, 60, 30)
+    np.testing.assert_allclose(eh.simulate(model, times=times), [system.integrate(time) for time in times], rtol=1e-7)
