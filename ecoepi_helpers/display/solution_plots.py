@@ -127,20 +127,20 @@ def plot_phase(
         equilibria = nearby(found, np.vstack(paths), shown)
     marked = _mark(ax, equilibria or (), shown, log)
     for letter, state in zip("xyz", shown, strict=False):
-        getattr(ax, f"set_{letter}label")(
-            axis_label(model, state, 15 if solid else 24), **_SOLID_LABEL if solid else {}
-        )
+        label = axis_label(model, state, 15 if solid else 24)
+        getattr(ax, f"set_{letter}label")(label, **_solid_label(letter, label) if solid else {})
         if log:
             log_scale(ax, letter)
     if solid:
-        ax.zaxis.labelpad = 5
         ax.view_init(22, -58)
         ax.set_box_aspect(None, zoom=0.93)
     names = listed(in_words(model, state) for state in shown)
     return finish(ax, f"Phase portrait of {names}{_count(pairs)}{marked}.")
 
 
-_SOLID_LABEL = {"fontsize": SMALL, "labelpad": 1}
+def _solid_label(letter: str, label: str) -> dict[str, Any]:
+    """A label in three dimensions is centred on its place, so a second line needs room or it covers the ticks."""
+    return {"fontsize": SMALL, "labelpad": (5 if letter == "z" else 1) + 6 * label.count("\n")}
 
 
 def nearby(found: Sequence[Any], path: np.ndarray, states: Sequence[str]) -> list[Any]:

@@ -74,6 +74,13 @@ def test_a_panel_turns_3d_and_keeps_its_letter():
     assert picture(sheet).text.startswith("Figure: (b) second: Phase portrait of x, y and z")
 
 
+def test_a_label_of_two_lines_stands_further_from_the_ticks_in_3d():
+    model = eh.load_model(eh.model_file("abdul_satar"))
+    ax = eh.plot_phase(eh.simulate(model, 5), equilibria=False)
+    assert [ax.get_xlabel().count("\n"), ax.get_ylabel().count("\n")] == [1, 0]
+    assert ax.xaxis.labelpad - ax.yaxis.labelpad > ax.xaxis.label.get_fontsize() / 2
+
+
 def test_eigenvalues_stand_where_they_are():
     ax = eh.plot_eigenvalues({"E0": eh.equilibria(MODEL)[0]})
     assert lines(ax, "$E_{0}$")[0].get_xydata().tolist() == [[1, 0], [-0.2, 0]]
