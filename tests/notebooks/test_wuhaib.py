@@ -1,5 +1,6 @@
 """Wuhaib and Mansour's notebook, against values that were computed with other solvers."""
 
+import numpy as np
 import pytest
 import sympy as sp
 from scipy.integrate import solve_ivp
@@ -17,6 +18,7 @@ NUMBERS = {
     ("Section 2.2, E4", "as corrected"): (0.516398, X, 0.420085, 0.758204),
     ("Section 3, E6", "as corrected"): (0.515628, 0.277459),
     ("Section 2.2, E1", "nothing invades"): (-0.0333333, -0.04, -1),
+    ("Lemma 5, ours", "margins"): (0.4, 0.5 - X**2, X + 0.5**0.5 - 1, 0, 1 - E4[1]),
     ("Lemma 4", "no cycle"): (20.356737,),
     ("Rich habitat", "period"): (22.366767,),
     ("Rich habitat", "leading"): (1.224745, 1.399708, 1.743429, 0.015457, 0.291438),
@@ -105,6 +107,27 @@ def test_a_stable_coexistence_lies_beside_a_cycle(rows):
     assert row(rows, "Lemma 5", "globally")["values"] == pytest.approx([times[-1] - times[-2]], rel=1e-5)
     rest = (X, 4 * X, (1 - X / 25 - 0.56) * (0.5 + X**2) / (0.5 * X))
     assert solve(infection, 2000, k=25, start=(0.8, *rest[1:])).y[:, -1] == pytest.approx(rest, abs=1e-3)
+
+
+def test_the_bifurcation_is_backward_only_if_the_harvest_saturates_early(rows):
+    """Near y = 0 the infected grow at c X/(X + y) - d1 - h/(rho + y) per head, or with h for the last term."""
+    known = {
+        "linear: $a$ and $b$ of the forward": (-0.6 / X, -1),
+        "= 1$: $a$ and $b$ of the forward": (-0.6 / X + 2 * 0.16, -1),
+        "= 0.1$: $a$ and $b$ of the backward": (-0.6 / X + 2 * 0.016 / 0.1**2, -10),
+    }
+    for claim, values in known.items():
+        assert row(rows, "At $R_0 = 1$", claim)["values"] == pytest.approx(values, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("harvest", "rest"), [(lambda y: 0, E4), (lambda y: 0.08 * y, E5), (lambda y: 0.08 * y / (1 + y), E6)]
+)
+def test_the_lessons_lyapunov_function_falls_along_orbits(harvest, rest):
+    for start in [(0.01, 5, 3), (1, 0.001, 0.01), (0.9, 8, 0.1)]:
+        u, v, w = solve(lambda x, y: 0.3 * x * y / (x + y), 60, harvest=harvest, start=start).y / np.c_[list(rest)]
+        function = (u - 1) ** 2 / u + (v - 1) ** 2 / v + 0.5 * rest[2] / (X * 0.24) * (w - 1 - np.log(w))
+        assert (np.diff(function) < 0).all()
 
 
 def test_the_reproduction_number_of_the_model_file():
