@@ -18,7 +18,7 @@ def focus(real, frequency, third):
 
 
 NUMBERS = {
-    ("Theorem 2", "persist"): [1, 0, 0],
+    ("Theorem 2", "populations persist"): [1, 0, 0],
     ("Theorem 3", r"\le e/T"): [0.2, 0.99 / 0.3333],
     ("(8)", "is stable"): [0.045833, 0.383220],
     ("(10)", "set (12)"): [14.84375, 100 / 7],
@@ -139,6 +139,18 @@ def test_the_counterexample_to_theorem_5_is_a_neutral_saddle(rows):
     jacobian = np.transpose([(field(point + step) - field(point - step)) / 2e-6 for step in 1e-6 * np.eye(3)])
     assert sorted(np.linalg.eigvals(jacobian), reverse=True) == pytest.approx(eigenvalues, rel=1e-6)
     assert eigenvalues[0] == pytest.approx(-eigenvalues[2])
+
+
+def test_set_11_persists_at_every_capacity_from_1(rows):
+    assert row(rows, "Conclusions", "persistent")["basis"] == "proof"
+    assert row(rows, "Theorem 2", "in its place")["basis"] == "ours"
+
+    def least_growth(k):
+        """Of the lesson's product, beside the boundary."""
+        states = [np.array([X, Y, 1e-12]) for X in np.geomspace(1e-6, k, 400) for Y in (1e-12, 1, 100)]
+        return min(rates(0, state, k) / state @ [9 / 5, 5, 1] for state in states)
+
+    assert min(map(least_growth, (1, 11, 1000))) > 0.05 > 0 > least_growth(0.9)
 
 
 def test_the_corrected_formulas(rows):
