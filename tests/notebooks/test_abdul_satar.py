@@ -190,6 +190,29 @@ def test_the_windows_hold_the_known_cases(rows):
         assert low < inside < high
 
 
+def test_the_ranges_of_the_global_theorems(rows):
+    """n(S bar) = 0 is a quadratic in r, and the predators eat (d1 + h2) alpha / beta where S* = 1."""
+    known = [max(np.roots([1, 100 - 0.2 - 0.1, -20])), PREDATOR_LOST["r"], 0.7 / (1 - 6 / 500)]
+    assert row(rows, "Theorems 4 and 5, ours", "ranges")["values"] == pytest.approx(known, rel=1e-6)
+    assert row(rows, "Persistence", "set (14)")["computed"].startswith("Persistence is proved")
+
+
+@pytest.mark.parametrize("r", [0.21, 0.65, 0.7])
+def test_the_lessons_lyapunov_function_falls_along_orbits(r):
+    model, slope = papers.defined("abdul_satar")["model"].at(r=r), 0.2 + r / 500
+    Se, Ie, Ye = eh.equilibria(model)[-1].state.values()
+
+    def integral(u, centre, a, b):
+        """Of (u - centre)/(a u + b), from the centre."""
+        return (u - centre - (centre + b / a) * np.log((a * u + b) / (a * centre + b))) / a
+
+    for start in [(50, 0.01, 0.01), (0.6, 40, 0.1), (3, 1, 30)]:
+        run = eh.simulate(model.starting_from(dict(zip("SIY", start, strict=True))), 30)
+        function = integral(run["S"], Se, slope, -0.1) + integral(run["I"], Ie, 0.2, 0.1)
+        function += (5 + Ie) * Ie / (2.5 * (0.2 * Ie + 0.1)) * (run["Y"] - Ye * np.log(run["Y"]))
+        assert (np.diff(function) < 0).all()
+
+
 def test_the_corrected_formulas(rows):
     S, I, r, K, beta, alpha, d1, h1, c1, c2, h2 = sp.symbols("S I r K beta alpha d1 h1 c1 c2 h2")
     corrected = {
