@@ -18,7 +18,7 @@ from ..dynamics.periodic_reproduction import PeriodicReproductionNumber
 from ..model import Model, ModelError, latex, latex_name
 from ..model.names import GREEK
 from .characteristic import Linearised
-from .forms import definitions, flat, jacobian_entries, list_note, own_note, readable, statements
+from .forms import definitions, flat, in_symbols, jacobian_entries, list_note, own_note, readable, statements
 from .infection import notes
 
 LINE, UNBROKEN = 325, 150  # points: the article class's line of 345 less a margin, and the widest piece of a longer one
@@ -89,18 +89,20 @@ def _jacobian(model: Model) -> Iterator[str]:
 
 
 def _equilibrium(model: Model, form: Any) -> Iterator[str]:
-    present = ", ".join(f"${latex_name(name)}$" for name in form.present) or "nothing"
+    present = in_symbols(form.present) or "nothing"
     yield f"Equilibrium ${latex_name(form.label)}$, with {present} present,"
     rows = [(words, sides) for words, sides, _ in statements(form)]
     rows += [("" if i else "where", pair) for i, pair in enumerate(jacobian_entries(form))]
     pending: list[str] = []
-    for words, sides in [*rows, (own_note(form) or " ", ())]:
+    for place, (words, sides) in enumerate(rows):
         if words not in ("", "and"):
             yield from _displayed(pending)
-            yield from filter(str.strip, [_words(words)])
+            yield "It " * (place > 0 and words != "where") + words + "." * (not sides)
             pending = []
         if sides:
             pending.append("&" + " = ".join(model.latex(flat(side)) for side in sides))
+    yield from _displayed(pending)
+    yield from filter(None, [_words(own_note(form))])
 
 
 def _characteristic(one: Linearised) -> Iterator[str]:

@@ -87,3 +87,21 @@ def test_a_report_on_an_outbreak_in_r_takes_its_infected_classes_from_the_comman
     scenario = json.loads((tmp_path / "out" / "scenario.json").read_bytes())
     assert scenario["infected"] == {"classes": ["z"], "inferred": False}
     assert scenario["outbreak"]["final_size"] == pytest.approx(940.55, abs=0.005)
+
+
+@pytest.mark.seconds(10)
+@pytest.mark.parametrize(
+    ("equations", "threshold"),
+    [
+        ("x' = x*(1 - x(t - tau)); tau = 0.6, x(0) = 0.5", math.pi / 2),
+        ("I' = b*I*(1 - I) - I\nevery 1: I = I/2\nb = 3, I(0) = 0.1", 1 + math.log(2)),
+    ],
+    ids=["delay", "pulses"],
+)
+def test_a_report_on_a_delayed_or_pulsed_model_has_its_threshold_and_is_typeset(ecoepi, tmp_path, equations, threshold):
+    (tmp_path / "model.txt").write_text(equations)
+    result = ecoepi("report", tmp_path / "model.txt", "--out", tmp_path / "out")
+    assert result.exit_code == 0, result.output
+    scenario = json.loads((tmp_path / "out" / "scenario.json").read_bytes())
+    assert [point["value"] for point in scenario["bifurcations"]] == pytest.approx([threshold])
+    assert not BeautifulSoup((tmp_path / "out" / "report.html").read_bytes(), "html.parser").select("code.latex")
