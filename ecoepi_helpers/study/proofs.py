@@ -20,7 +20,7 @@ CLAIMS = {
     "persistence": theorems.persistence,
     "global stability": theorems.global_stability,
 }
-SECONDS, RESERVED = 6, 1.5  # of processor time for all the searches, and of that for each one still to come
+SECONDS, RESERVED = 8, 1.5  # of processor time for all the searches, and of that for each one still to come
 
 
 def attempted(model: Model, outbreak: bool, outcome: str) -> dict[str, theorems.Theorem]:

@@ -21,6 +21,7 @@ BEFORE_FAILURE = 0.98  # the share of the time until a run fails that is drawn
 # A run that has grown by the first factor has no blow-up if its growth per head, times the time, is still below the
 # second. That product is about 1 for a power of time, some hundreds for an exponential, and vast before a singularity.
 ENDLESS, STEADY = 1e20, 1e4
+LEAST_SHARE = 4  # the time in which populations die out takes at least one part in so many of the axis
 SCALES_SHOWN = 50  # of the first time scale, for such a run
 FADED = 1e-6  # of its peak: how far down a logarithmic scale follows a population that dies out
 
@@ -95,9 +96,7 @@ class Scenario:
         sheet = panels(["Time series"] + ["Phase portrait"] * (len(shown) > 1), height=3.6)
         plot_time_series(self.run, shown, log=(log := needs_log(self.run[shown])), ax=sheet[0])
         if log and self.attractor and not self.attractor.reason and set(shown) - set(self.attractor.survivors):
-            peaks = self.run[shown].max()
-            if sheet[0].get_ylim()[0] < (floor := FADED * peaks[peaks > 0].min()):
-                sheet[0].set_ylim(floor, 3 * peaks.max())
+            _show_the_fading(sheet[0], self.run[shown], self.attractor)
         if len(shown) > 1:
             near = nearby(self.equilibria or (), self.run[shown[:3]].to_numpy(), shown[:3])
             plot_phase(self.run, shown[:3], equilibria=near, ax=sheet[1])
@@ -110,6 +109,16 @@ class Scenario:
         publish(self.page())
         if sheet := self.plot():
             publish(picture(sheet))
+
+
+def _show_the_fading(ax: Any, run: pd.DataFrame, attractor: Any) -> None:
+    """Crop a logarithmic time series, on which a population that dies out would fall through hundreds of decades."""
+    peaks, lost = run.max(), [state for state in run if state not in attractor.survivors]
+    if ax.get_ylim()[0] < (floor := FADED * peaks[peaks > 0].min()):
+        ax.set_ylim(floor, 3 * peaks.max())
+        visible = np.flatnonzero((run[lost] > floor).any(axis=1))
+        if attractor.kind == "equilibrium" and len(visible) and (last := LEAST_SHARE * (visible[-1] + 1)) < len(run):
+            ax.set_xlim(run.index[0], run.index[last])
 
 
 def needs_log(run: pd.DataFrame) -> bool:

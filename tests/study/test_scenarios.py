@@ -71,3 +71,4 @@ def test_exponential_growth_is_no_blow_up_either():
 def test_a_population_that_dies_out_does_not_stretch_the_logarithmic_scale():
     found = eh.scenario(eh.Model({"x": "1 - x", "y": "-y"}, {}, {"x": 1, "y": 1e-3}), t_end=500)
     assert found.plot()[0].get_ylim() == pytest.approx((1e-9, 3))
+    assert found.plot()[0].get_xlim() == pytest.approx((0, 4 * math.log(1e6)), abs=2)
