@@ -115,7 +115,8 @@ class DelayCharacteristic(Typeset):
         omega, tau, n = self.frequency, sp.S(self.delay), self._turns
         squares = (_squares(terms, tau, lambda a: min(sp.expand(a), a, key=size)) for terms in delayed)
         polynomial = sp.Mul(*(_polynomial(row, omega**2) for row in squares))
-        F, theta, S = (sp.Symbol(fresh([name], self.expression.free_symbols)) for name in ("F", "theta", "S"))
+        choices = "FGH", ("theta", "phi", "psi"), "SUW"
+        F, theta, S = (sp.Symbol(fresh(names, self.expression.free_symbols)) for names in choices)
         root = write(equation(self.variable, sp.I * omega))
         yield f"{root}{say(' needs ')}{write(F)}({write(omega)}) = {write(_shown(polynomial))} = 0"
         if not self._simple:

@@ -8,7 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from .. import engine
+from ..algebra.balance import balance
 from ..algebra.delays import linear_system
+from ..algebra.roots import Search
+from ..algebra.stability import smoothness
 from ..engine.orbits import RTOL, Orbits
 from ..model import Model, ModelError, Sealed, number, read_only, takes_model
 from ..model.starts import evaluate
@@ -31,7 +35,6 @@ DELAYED = 3  # exponents of a delay model by default, if it has fewer states: it
 NEUTRAL = 1e-9  # an eigenvalue's real part is zero if it is this small beside the largest
 STANDARD_ERRORS = 3  # a measured exponent is zero within this many
 UNCARRIED = 0.75  # of the transient, which is run without tangent vectors
-INSIDE, SAME_JACOBIAN = 1e-12, 1e-6  # how far within a face its Jacobian is tried, and how closely that must agree
 FIRST_PROBES, FEWEST_PROBES, MOST_PROBES = 500, 16, 20_000  # steps guessed, and samples of the divergence, in one part
 
 
@@ -100,8 +103,8 @@ def _at_equilibria(orbits: Orbits) -> np.ndarray:
     model, found = orbits.model, np.full(orbits["y"].shape, np.nan)
     if model.autonomous and not model.events and not model.lags:
         outcomes = classify_orbits(orbits, GLANCE)
-        smooth = (outcomes["state"] != 0).all(axis=1) | (not orbits.field.singular_at_zero)
-        some = np.flatnonzero((outcomes["kind"] == EQUILIBRIUM) & (smooth | _has_jacobian(orbits, outcomes["state"])))
+        resting = np.flatnonzero(outcomes["kind"] == EQUILIBRIUM)
+        some = [i for i in resting if _has_jacobian(orbits.field, outcomes["state"][i], orbits["p"][i])]
         eigenvalues = np.linalg.eigvals(
             np.nan_to_num(orbits.field.jacobian(outcomes["state"][some], orbits["p"][some]))
         )
@@ -114,21 +117,17 @@ def _rightmost_roots(model: Model, count: int) -> np.ndarray:
     """The same with delays: the real parts of ``count`` characteristic roots, if none can have been missed."""
     steady, orbits = model.autonomous and not model.events, Orbits(model)
     if steady and (outcome := classify_orbits(orbits, GLANCE)[0])["kind"] == EQUILIBRIUM:
-        smooth = outcome["state"].all() or not orbits.field.singular_at_zero
+        smooth = _has_jacobian(engine.field(model.without_delays()), outcome["state"], orbits["p"][0])
         roots, bound = linear_system(model, dict(zip(model.states, outcome["state"], strict=True))).spectrum()
         if smooth and len(roots) >= count and not np.isnan(bound):
             return -np.sort(np.where(np.abs(roots.real) <= NEUTRAL * np.abs(roots).max(), 0, -roots.real))[:count] + 0.0
     return np.full(count, np.nan)
 
 
-def _has_jacobian(orbits: Orbits, points: np.ndarray) -> np.ndarray:
-    """Whether the Jacobian at each point is its limit from inside, as it is not for x*y/(x + y) at the origin."""
-    inside = np.where(points == 0, INSIDE * orbits["scale"], points)
-    at, near = (
-        orbits.field.jacobian(y, orbits["p"]) * orbits["scale"][:, None] / orbits["scale"][..., None]
-        for y in (points, inside)
-    )
-    return np.abs(at - near).max(axis=(1, 2)) <= SAME_JACOBIAN * np.abs(near).max(axis=(1, 2))
+def _has_jacobian(rates: engine.Field, point: np.ndarray, parameters: np.ndarray) -> bool:
+    """At the origin, for one, sqrt(x)*y and x*y/(x + y) have none."""
+    with np.errstate(all="ignore"):
+        return bool(point.all() or smoothness(Search(balance(rates), parameters), point[None])[1][0])
 
 
 @takes_model

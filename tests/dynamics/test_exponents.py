@@ -59,3 +59,12 @@ def test_the_error_is_the_standard_error_of_the_blocks():
     # The rate is 1 and -1 in turn over the 20 blocks, so their standard deviation is sqrt(20/19).
     found = eh.lyapunov_spectrum(eh.Model({"x": "x if mod(t, 2) < 1 else -x"}, initial={"x": 1}), 20, 0)
     assert found.errors[0] == pytest.approx(19**-0.5)
+
+
+def test_a_point_without_a_jacobian_lends_no_eigenvalues():
+    """The herd dies out in finite time at K = 4. The origin attracts it, though R'/R tends to 1 without predators."""
+    herd = eh.Model.from_text("R' = (1 - R/K)*R - sqrt(R)*F; F' = sqrt(R)*F/2 - 0.4*F; K = 4; R(0) = 2; F(0) = 0.5")
+    with pytest.raises(eh.ModelError, match="singular"):
+        eh.lyapunov_spectrum(herd)
+    exponents = eh.lyapunov_spectra(herd, {"K": [1, 4]})["exponents"].values
+    np.testing.assert_allclose(exponents, [[-0.23, -0.23], [np.nan, np.nan]])
