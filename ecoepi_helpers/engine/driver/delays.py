@@ -15,6 +15,7 @@ from .native import Array, Job, Rows, compiled, inlined, integers, numbers
 BEGAN, LENGTH = range(STEP_HEAD)
 TIME, ORDER = range(2)  # of a kink: the order is that of the first derivative to jump
 SMOOTH = 8  # a jump in a higher derivative does not trouble the solvers
+KEPT = 1 + 1e-9  # of the longest delay, so that rounding never asks for a step that has gone
 WORTH_REPEATING = 3.0  # a step outruns the shortest delay only by this factor or more
 LABOURED, MOST_SWEEPS = 5, 12  # repeats after which the next step is no longer, and after which this one is halved
 
@@ -65,9 +66,8 @@ def prepare_step(lane: Array, at: Rows, job: Job) -> bool:
     """Fix the size of the next step, and set its clocks. Return whether it outruns a delay."""
     shortest, longest = _delays(lane, at, job)
     past, t = _past(lane, at, job), lane[at.t]
-    while lane[at.oldest] + 1 < lane[at.stored] and past[int(lane[at.oldest] + 1) % job.memory, BEGAN] < t - longest * (
-        1 + 1e-9
-    ):
+    forgotten = t - longest * KEPT
+    while lane[at.oldest] + 1 < lane[at.stored] and past[int(lane[at.oldest] + 1) % job.memory, BEGAN] < forgotten:
         lane[at.oldest] += 1
     if lane[at.stored] + 2 - lane[at.oldest] > job.memory:
         lane[at.status] = OUT_OF_MEMORY

@@ -13,6 +13,7 @@ MOST_AT_ONCE = 1000  # firings at one instant
 STEADY = 1e-3  # intervals that shrink by one factor, to within this, close in on one time
 HASTY, NO_TIME = 1e-5, 1e-12  # intervals as shares of the time so far
 HASTY_FIRINGS = 2
+RESTOCKED = 1e20  # a lifted population that an event multiplies by more has been stocked anew, and needs no lift
 
 
 @compiled
@@ -159,7 +160,7 @@ def _fire_first(lane: Array, at: Rows, job: Job) -> bool:
             lane[at.status], lane[at.culprit] = UNDEFINED, i
             return False
     for i in range(n):
-        if lane[at.lift + i] and not 0 < outputs[i] < 1e20 * lane[at.y + i]:  # stocked anew, or removed
+        if lane[at.lift + i] and not 0 < outputs[i] < RESTOCKED * lane[at.y + i]:
             lane[at.lift + i] = 0.0
         lane[at.y + i], lane[at.drift + i], lane[at.under + i] = outputs[i], 0.0, math.inf
     for i in range(job.parameters):

@@ -5,6 +5,8 @@ from .interpolant import write_present
 from .native import Array, Job, Rows, call_formulas, compiled, inlined, numbers
 
 INPUTS, OUTPUTS, BEFORE, SHIFTS = range(SCRATCH_ROWS)  # the rows of the scratch array
+TIMES = 3  # inputs between the parameters and the inequalities: the time, its step, and a time in the present piece
+BYTES = 8  # of one number
 INSTANT = 1e-13  # two times that differ by this share are one, as 3*0.1 and 0.3 are
 
 
@@ -15,7 +17,7 @@ def instant(time: float) -> float:
 
 @inlined
 def scratch(job: Job, row: int) -> Array:
-    return numbers(job.scratch + 8 * row * job.scratch_size, (job.scratch_size,))
+    return numbers(job.scratch + BYTES * row * job.scratch_size, (job.scratch_size,))
 
 
 @inlined
@@ -26,8 +28,8 @@ def evaluate(lane: Array, at: Rows, job: Job, formulas: int, time: float, time_s
         inputs[2 * job.states + i] = lane[at.p + i]
     inputs[first], inputs[first + 1], inputs[first + 2] = time, time_step, lane[at.piece]
     for i in range(job.margins):
-        inputs[first + 3 + i] = lane[at.holds + i]
-    call_formulas(formulas, job.scratch, job.scratch + 8 * OUTPUTS * job.scratch_size)
+        inputs[first + TIMES + i] = lane[at.holds + i]
+    call_formulas(formulas, job.scratch, job.scratch + BYTES * OUTPUTS * job.scratch_size)
     return scratch(job, OUTPUTS)
 
 

@@ -20,6 +20,7 @@ GAP = 70.0  # the widest gap kept between one logarithm and the next
 ROOM = 420.0  # for all the gaps together
 SLACK = 0.2  # the share of a gap by which a population may move before the lift is renewed
 FLOOR = 1e-290
+BAND = 10.0  # the factor by which a population may leave the floor before the lift is renewed
 NO_LIFT = 1e-6  # a smaller one is rounding error
 RELATIVE = 1e20  # a tangent vector's component below this multiple of its population is a relative change in it
 FAR = 1e4  # a population that is lifted by more than this may drift
@@ -105,7 +106,8 @@ def renew_floor(lane: Array, at: Rows, job: Job) -> None:
             if not lift and not (with_past or _is_linear(job, ALONE, i)):
                 lane[at.status], lane[at.culprit] = TOO_SMALL, i
         lane[at.y + i], lane[at.lift + i] = y, lift
-        lane[at.under + i], lane[at.over + i] = (0.0, 0.0) if y == 0 else (FLOOR / 10, 10 * FLOOR if lift else math.inf)
+        under, over = FLOOR / BAND, BAND * FLOOR if lift else math.inf
+        lane[at.under + i], lane[at.over + i] = (0.0, 0.0) if y == 0 else (under, over)
 
 
 @compiled

@@ -12,6 +12,7 @@ SUDDEN = 100.0  # a tiny population that falls this much faster than any other m
 REVIEWS = 3  # strained ones in a row
 WORTHWHILE = 10_000  # explicit steps still to go, for which it pays to compile the implicit solver
 SOON, RARELY = 16.0, 2048.0  # steps between reviews
+BACK_OFF = 0.25  # between those, the next review waits for this share of the steps so far
 TRIAL = 512  # implicit steps over which the stiffness is judged
 
 
@@ -31,7 +32,7 @@ def review(lane: Array, at: Rows, job: Job) -> None:
     if lane[at.strained] >= REVIEWS and ahead > WORTHWHILE:
         lane[at.solver], lane[at.trial_end] = IMPLICIT, steps + TRIAL
     elif not 0 < lane[at.strained] < REVIEWS:
-        lane[at.review] = steps + min(max(2 * SOON, steps / 4), RARELY)
+        lane[at.review] = steps + min(max(2 * SOON, BACK_OFF * steps), RARELY)
 
 
 @compiled
