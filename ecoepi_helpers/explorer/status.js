@@ -3,31 +3,42 @@
 
 const PATIENCE = 600; // milliseconds
 const WELCOME_TRIES = 10;
+const CENTRING_FRAMES = 6;
 const WORDS = {
   waiting: "Waiting for Python, which is busy with other cells. If none is running, run this cell again.",
   computing: "Computing…",
 };
 
+/** Cells get their true height only once they are near the window, which moves the widget for a few frames. */
+function centre(widget, frames) {
+  widget.scrollIntoView({ block: "center" });
+  if (frames) requestAnimationFrame(() => centre(widget, frames - 1));
+}
+
 /**
- * Run All takes JupyterLab's reader to the last cell, which in a lesson is the end of the appendix. If that cell is
- * still the chosen one when the notebook's first widget appears above the window, go up to the widget.
+ * Run All takes JupyterLab's reader to the last cell, which in a lesson is the end of the appendix. When that cell is
+ * the chosen one, and the notebook's first widget is above the window, go up to the widget.
  */
 function welcome(el, tries) {
   const [widget, notebook] = [el.closest(".ecoepi-widget"), el.closest(".jp-Notebook")];
   if (!widget || !notebook) return tries && setTimeout(welcome, PATIENCE, el, tries - 1); // not yet on the page
-  const last = [...notebook.querySelectorAll(".jp-Cell")].at(-1);
-  if (notebook.querySelector(".ecoepi-widget") !== widget || !last.matches(".jp-mod-active")) return;
+  if (notebook.querySelector(".ecoepi-widget") !== widget) return;
+  const waiting = new AbortController();
   const goUp = () => {
-    if (widget.getBoundingClientRect().bottom > notebook.getBoundingClientRect().top) return;
-    arrival.disconnect();
-    widget.scrollIntoView({ block: "center" });
+    const last = [...notebook.querySelectorAll(".jp-Cell")].at(-1), view = notebook.getBoundingClientRect();
+    if (!last.matches(".jp-mod-active") || last.getBoundingClientRect().top > view.bottom) return;
+    if (widget.getBoundingClientRect().bottom > view.top) return;
+    waiting.abort();
+    centre(widget, CENTRING_FRAMES);
   };
-  // In a long notebook JupyterLab may get to the end later. A reader who has begun to move is left alone.
-  const arrival = new IntersectionObserver(goUp);
-  arrival.observe(last);
+  // In a long notebook JupyterLab is still adding cells to the page, and gets to the end seconds later.
+  // A reader who has begun to move by then is left alone.
+  const listening = { capture: true, passive: true, signal: waiting.signal };
+  notebook.addEventListener("scroll", goUp, listening);
   for (const name of ["wheel", "pointerdown", "keydown"]) {
-    document.addEventListener(name, () => arrival.disconnect(), { capture: true, once: true, passive: true });
+    document.addEventListener(name, () => waiting.abort(), listening);
   }
+  goUp();
 }
 
 function render({ model, el }) {
