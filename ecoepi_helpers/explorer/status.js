@@ -2,6 +2,7 @@
 // charts.py puts express.js before this file.
 
 const PATIENCE = 600; // milliseconds
+const KNOCK_AFTER = 250; // a knock makes JupyterLab redraw its status bar, which would hold up the answer to a move
 const WELCOME_TRIES = 10;
 const CENTRING_FRAMES = 6;
 const WORDS = {
@@ -61,20 +62,27 @@ function render({ model, el }) {
     show();
   }
 
-  function knock(event) {
-    if (timers.waiting || !root() || event.target.closest?.(".ecoepi-widget") !== root()) return;
+  function knock(word) {
+    if (timers.waiting) return;
     expect("waiting", true);
-    model.send(event.target.closest(`.${QUEUED}`) ? QUEUED : "knock");
+    model.send(word);
+  }
+
+  function touched(event) {
+    if (!root() || event.target.closest?.(".ecoepi-widget") !== root()) return;
+    if (event.target.closest(`.${QUEUED}`)) return knock(QUEUED); // at once, or it would wait behind its own work
+    clearTimeout(timers.knock);
+    timers.knock = setTimeout(knock, KNOCK_AFTER, "knock");
   }
 
   express(model);
   setTimeout(welcome, PATIENCE, el, WELCOME_TRIES);
 
   const events = ["pointerdown", "keydown"];
-  events.forEach((name) => document.addEventListener(name, knock, true));
+  events.forEach((name) => document.addEventListener(name, touched, true));
   model.on("msg:custom", () => expect("waiting", false));
   model.on("change:job", () => expect("computing", model.get("job") > 0));
-  return () => events.forEach((name) => document.removeEventListener(name, knock, true));
+  return () => events.forEach((name) => document.removeEventListener(name, touched, true));
 }
 
 export default { render };
