@@ -22,8 +22,25 @@ def _listen_on_control_channel() -> bool:
     kernel: Any = getattr(get_ipython(), "kernel", None)
     if not all(getattr(kernel, part, None) for part in ("control_thread", "control_handlers", "comm_manager")):
         return False
-    kernel.control_handlers.setdefault("comm_msg", kernel.comm_manager.comm_msg)
+    if "comm_msg" not in kernel.control_handlers:
+        kernel.control_handlers["comm_msg"] = kernel.comm_manager.comm_msg
+        _announce_no_move(kernel)
     return True
+
+
+def _announce_no_move(kernel: Any) -> None:
+    """Keep the kernel from calling itself busy at each move of a slider, if it is of a kind that lets us.
+
+    JupyterLab would redraw its toolbar and status bar twice. "Idle" must still follow: a slider waits for it.
+    """
+    if (publish := getattr(kernel, "_publish_status", None)) is None:
+        return
+
+    def quieter(status: str, channel: str, *more: Any, **named: Any) -> None:
+        if (status, channel) != ("busy", "control") or kernel.get_parent(channel).get("msg_type") != "comm_msg":
+            publish(status, channel, *more, **named)
+
+    kernel._publish_status = quieter
 
 
 class Chart(anywidget.AnyWidget):
