@@ -33,11 +33,11 @@ function welcome(el, tries) {
     centre(widget, CENTRING_FRAMES);
   };
   // In a long notebook JupyterLab is still adding cells to the page, and gets to the end seconds later.
-  // A reader who has begun to move by then is left alone.
+  // A reader who has gone elsewhere by then is left alone.
   const listening = { capture: true, passive: true, signal: waiting.signal };
   notebook.addEventListener("scroll", goUp, listening);
   for (const name of ["wheel", "pointerdown", "keydown"]) {
-    document.addEventListener(name, () => waiting.abort(), listening);
+    document.addEventListener(name, ({ target }) => widget.contains(target) || waiting.abort(), listening);
   }
   goUp();
 }
