@@ -40,6 +40,19 @@ STOPWATCH = """root => { window.lap = new Promise(done => {
     }).observe(part, {attributes: true, childList: true, subtree: true})))
     Promise.all(changes).then(() => requestAnimationFrame(() => setTimeout(() => done(performance.now() - began))))
 }) }"""
+# A quick reader, inside the page, since screenshots would take seconds from a busy machine. They go to the first widget,
+# wait for its picture, press Page Up on its slider, and wait until the box has the kernel's value and a picture is new.
+QUICK_READER = """async () => {
+    const began = performance.now(), seconds = () => (performance.now() - began) / 1000
+    const until = async test => { while (!test()) await new Promise(resume => setTimeout(resume, 50)); return test() }
+    const root = await until(() => document.querySelector('.ecoepi-widget:has(.noUi-handle)'))
+    await until(() => root.scrollIntoView() || root.querySelector('canvas[aria-label]'))
+    const drawn = seconds(), box = root.querySelector('.ecoepi-control input'), before = box.value
+    const ink = () => [...root.querySelectorAll('canvas')].map(canvas => canvas.toDataURL()).join(), first = ink()
+    root.querySelector('.noUi-handle').dispatchEvent(new KeyboardEvent('keydown', {key: 'PageUp', bubbles: true}))
+    await until(() => box.value != before && ink() != first)
+    return [drawn, seconds()]
+}"""
 
 
 def timed(action, *arguments):
@@ -125,13 +138,10 @@ def first_sliders(names):
         print(f"{'seconds from Run All until':32}{'it is drawn':>14}{'it has answered':>18}")
         for path in [shipped.find(name, shipped.notebooks()) for name in names] or shipped.notebooks():
             lab.open(path.name)
-            began = time.perf_counter()
+            lab.page.evaluate(f"() => {{ window.lap = ({QUICK_READER})() }}")
             lab.start_all()
-            view = lab.widget(lab.cells("widget", "explorer")[0])
-            pictures, drawn = view.pictures(), time.perf_counter() - began
-            view.drag(view.names[0], steps=1)
-            view.changed_from(pictures)
-            print(f"{path.stem:32}{drawn:14.1f}{time.perf_counter() - began:18.1f}", flush=True)
+            drawn, answered = lab.wait_for("() => window.lap")
+            print(f"{path.stem:32}{drawn:14.1f}{answered:18.1f}", flush=True)
 
 
 if __name__ == "__main__":

@@ -87,13 +87,13 @@ class Lab:
         """Start one of JupyterLab's commands, as its menus do."""
         self.page.evaluate("([name, given]) => { jupyterapp.commands.execute(name, given) }", [command, arguments])
 
-    def _wait_for(self, function, argument=None):
+    def wait_for(self, function, argument=None):
         """The result of an asynchronous function in the page. Playwright alone would wait for ever."""
         late = f"new Promise((_, fail) => setTimeout(() => fail(Error('no answer')), {1000 * PATIENCE}))"
         return self.page.evaluate(f"given => Promise.race([({function})(given), {late}])", argument)
 
     def wait_for_kernel(self):
-        self._wait_for(
+        self.wait_for(
             """async () => {
                 await jupyterapp.restored
                 const panel = jupyterapp.shell.currentWidget
@@ -105,7 +105,7 @@ class Lab:
 
     def open(self, name):
         """Close the notebook that is open, and open this one in a new kernel."""
-        self._wait_for(
+        self.wait_for(
             """async path => {
                 for (const panel of [...jupyterapp.shell.widgets('main')].filter(panel => panel.sessionContext)) {
                     await panel.sessionContext.shutdown()
@@ -156,7 +156,7 @@ class Lab:
                 output => output.ename || output.data?.['application/vnd.jupyter.widget-view+json'])""",
             polling=50,
         )
-        self._wait_for(f"() => {NOTEBOOK}.scrollToItem({number}, 'start').catch(() => null)")
+        self.wait_for(f"() => {NOTEBOOK}.scrollToItem({number}, 'start').catch(() => null)")
         cell = self.page.locator(f".jp-Notebook .jp-Cell[data-windowed-list-index='{number}']")
         root, failure = cell.locator(".ecoepi-small, .ecoepi-explorer"), cell.locator(".jp-RenderedText")
         root.or_(failure).first.wait_for()
@@ -167,7 +167,7 @@ class Lab:
 
     def value(self, expression):
         """What the kernel makes of ``expression``. It drops requests for a moment after an error, so ask again."""
-        return self._wait_for(
+        return self.wait_for(
             """async expression => {
                 const {kernel} = jupyterapp.shell.currentWidget.sessionContext.session
                 for (let attempt = 0; attempt < 50; attempt++) {
