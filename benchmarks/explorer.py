@@ -40,7 +40,7 @@ STOPWATCH = """root => { window.lap = new Promise(done => {
     }).observe(part, {attributes: true, childList: true, subtree: true})))
     Promise.all(changes).then(() => requestAnimationFrame(() => setTimeout(() => done(performance.now() - began))))
 }) }"""
-# A quick reader, inside the page, since screenshots would take seconds from a busy machine. They go to the first widget,
+# A quick reader, inside the page, since screenshots take seconds on a busy machine. They go to the first widget,
 # wait for its picture, press Page Up on its slider, and wait until the box has the kernel's value and a picture is new.
 QUICK_READER = """async () => {
     const began = performance.now(), seconds = () => (performance.now() - began) / 1000

@@ -121,10 +121,6 @@ class HeyokaDiagram:
         return np.hstack([self.begin(batch, NAJI_CHECK) for batch in np.reshape(values, (-1, self.batch))]).T
 
 
-class HeyokaDiagram4(HeyokaDiagram):
-    name, batch = "heyoka, batch of 4", 4
-
-
 class BareHeyoka(HeyokaDiagram):
     """The integration alone: no events, no maxima and no callback into Python."""
 

@@ -96,8 +96,8 @@ def contest(title, contenders, values, exact, target, summary):
 
 
 def diagram():
-    contenders = {peers.OurDiagram: 2000, peers.HeyokaDiagram: 2000, peers.BareHeyoka: 2000, peers.BareHeyoka16: 2000}
-    contenders[peers.SciPyDiagram] = 8
+    contenders = {peers.OurDiagram: 2000, peers.HeyokaDiagram: 2000, peers.BareHeyoka: 2000}
+    contenders |= {peers.BareHeyoka16: 1984, peers.SciPyDiagram: 8}  # each of two cores needs whole batches
     title = "Naji's Figure 1: 2,000 values of r. The result is the last maximum at r = 15."
     contest(title, contenders, np.linspace(15, 25, 2000), peers.exact_naji, 1e-9, lambda found: f"{found[0][-1]:.7f}")
 
