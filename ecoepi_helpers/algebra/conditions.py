@@ -182,8 +182,7 @@ def _compiled(reader: _Reader, condition: Condition) -> tuple[Boolean, Callable[
     model, relation = _without_assumptions(reader.model), condition.relation
     place, states = f"the condition {condition.label}", [model.symbols[name] for name in model.states]
     if isinstance(relation, str):
-        switch = model.expression(f"1 if ({relation}\n) else 0", place)
-        relation = switch.args[0].cond if isinstance(switch, sp.Piecewise) else sp.true if switch else sp.false
+        relation = model.expression(relation, place, condition=True)
     relation, outputs = relation.to_nnf(simplify=False), []
     for part in _comparisons(relation):
         left, right = (read(model, side, place) for side in part.args)

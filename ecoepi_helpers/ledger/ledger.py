@@ -302,9 +302,9 @@ class Ledger:
         if isinstance(item, sp.Basic):
             return item
         if self.model:
-            return self.model.expression(item, "the formula")
+            return self.model.expression(item, "the formula", condition=None)
         symbols = {symbol for other in beside for symbol in other.free_symbols}
-        return Scope(sorted(map(str, symbols)), {}, symbols).read(item, "the formula")
+        return Scope(sorted(map(str, symbols)), {}, symbols).read(item, "the formula", condition=None)
 
 
 def _entries(formula: Any) -> dict[str, Any]:

@@ -226,11 +226,14 @@ class Model(Definition):
         """The state that ``name``, text or a symbol, means."""
         return names.resolve(name, self.states, "state")
 
-    def expression(self, definition: Any, where: str = "the expression") -> sp.Expr:
-        """Text or SymPy as an expression in this model's symbols, with its terms written out."""
+    def expression(self, definition: Any, where: str = "the expression", *, condition: bool | None = False) -> sp.Expr:
+        """Text or SymPy as an expression in this model's symbols, with its terms written out.
+
+        With ``condition=True`` the text is an inequality, or several joined, and with None it may be either.
+        """
         with build.reading():
             scope = Scope([*self.states, *self.parameters], self.terms, self.symbols.values(), self.states)
-            return scope.with_lags_on_states(scope.read(definition, where))
+            return scope.with_lags_on_states(scope.read(definition, where, condition=condition))
 
     def latex(self, formula: Any) -> str:
         """A formula in this model's symbols as LaTeX, with gains before losses and parameters before states."""

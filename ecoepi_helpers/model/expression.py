@@ -118,6 +118,7 @@ def read_expression(
     where: str,
     states: Collection[str] = (),
     clock: Collection[str] = (),
+    condition: bool | None = False,
 ) -> sp.Expr:
     """The SymPy form of ``text``, in which each name in ``known`` stands for ``value_of(name)``.
 
@@ -126,7 +127,8 @@ def read_expression(
     if len(text) > MAX_LENGTH:
         raise ModelError(f"In {where}: the text is past the limit of {MAX_LENGTH:,} characters.")
     source = Source(text, where, lines="\n" in text.strip())
-    return Reader(source, [*tokens(text), Token("end", "", len(text))], known, value_of, {}, states, clock).expression()
+    words = [*tokens(text), Token("end", "", len(text))]
+    return Reader(source, words, known, value_of, {}, states, clock).expression(condition)
 
 
 class Reader:
@@ -148,14 +150,14 @@ class Reader:
         self.source, self.tokens, self.known, self.value_of = source, words, known, value_of
         self.functions, self.states, self.clock, self.index, self.depth = functions or {}, states, clock, 0, 0
 
-    def expression(self, condition: bool = False) -> Any:
-        """The whole text, as a number or as a ``condition``."""
+    def expression(self, condition: bool | None = False) -> Any:
+        """The whole text, as a number or as a ``condition``. None takes either."""
         result = self.conditional()
         if self.next.kind != "end":
             self.unexpected()
         if condition and not build.is_condition(result):
             self.fail("This is a number, not a condition such as x > 5", self.tokens[0])
-        if build.is_condition(result) and not condition:
+        if build.is_condition(result) and condition is False:
             self.fail("This is a condition, not a number. Write pieces as: a if x < 1 else b", self.tokens[0])
         return result
 

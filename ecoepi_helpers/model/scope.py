@@ -36,11 +36,11 @@ class Scope:
         self._expanded: dict[str, sp.Expr] = {}
         self._pending: list[str] = []
 
-    def read(self, definition: Any, where: str, *, expand: bool = True) -> sp.Expr:
-        """``definition`` as an expression, with its named terms written out if ``expand``."""
+    def read(self, definition: Any, where: str, *, expand: bool = True, condition: bool | None = False) -> sp.Expr:
+        """``definition`` as an expression, or text as a ``condition``, with its named terms written out if ``expand``."""
         value_of = self.value_of if expand else self.symbols.__getitem__
         if isinstance(definition, str):
-            return read_expression(definition, self.symbols, value_of, where, self.states, self.clock)
+            return read_expression(definition, self.symbols, value_of, where, self.states, self.clock, condition)
         if isinstance(definition, numbers.Real) and not isinstance(definition, sp.Expr):
             return build.literal(repr(number(definition, where[:1].upper() + where[1:])))
         if not isinstance(definition, sp.Expr):
