@@ -1,6 +1,5 @@
 """The values that sliders move, and their ranges."""
 
-import keyword
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,9 +26,8 @@ def spaced(bounds: tuple[float, float], count: int) -> np.ndarray:
 
 
 def name_in(model: Model, name: Any) -> str:
-    """The parameter or state that ``name`` means. As in a parameters cell, ``S_0`` is S and ``lambda_`` is λ."""
+    """The parameter or state that ``name`` means. As in a parameters cell, ``S_0`` is S."""
     known = {f"{state}_0": state for state in model.states}
-    known |= {f"{name}_": name for name in model.parameters if keyword.iskeyword(name)}
     known |= {name: name for name in (*model.parameters, *model.states)}
     return known[resolve(name, known, "name")]
 

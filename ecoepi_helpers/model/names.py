@@ -2,6 +2,7 @@
 
 import difflib
 import functools
+import keyword
 import re
 import unicodedata
 from collections.abc import Collection, Iterable
@@ -45,7 +46,7 @@ def find(name: str, known: Collection[str]) -> str | None:
     """``name`` if it is known, else the one known name that is another spelling of it, else None."""
     if name in known:
         return name
-    common = spelled(name)
+    common = spelled(name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name)  # lambda_, for Python
     matches = [other for other in known if spelled(other) == common]
     return matches[0] if len(matches) == 1 else None
 
