@@ -68,11 +68,14 @@ def characteristic_roots(model: Model, state: Array, ordinary: Array) -> Spectru
     return Spectrum(np.sort(roots)[::-1].copy(), bound)
 
 
-def kind(roots: Array, bound: float) -> str:
-    """Endlessly many roots are stable, so every unstable point is a saddle of sorts. The rightmost root names it."""
+def kind(roots: Array, bound: float, count: int) -> str:
+    """Named by the rightmost ``count`` roots, one for each eigenvalue: at a short delay it is the ordinary model's."""
     if bound == -np.inf or (roots.real == 0).any():
         return stability.kind(roots)
-    return "undecided" if np.isnan(bound) and not (roots.real > 0).any() else stability.kind(roots[:1])
+    if np.isnan(bound) and not (roots.real > 0).any():
+        return "undecided"
+    unlisted = [bound] * (bound < 0)  # stands for those to its left
+    return stability.kind(np.append(roots, unlisted)[:count])
 
 
 def bound_in_words(bound: float) -> str:

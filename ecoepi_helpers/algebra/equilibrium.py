@@ -26,7 +26,7 @@ class Equilibrium(Sealed):
         state: the value of each state. Absent ones are exactly zero. A running total, such as cumulative cases, has
             no equilibrium value and is NaN.
         eigenvalues: by descending real part; empty where there is no Jacobian. Totals have none. With
-            delays they are the rightmost characteristic roots, and the first of them decides the kind.
+            delays they are the rightmost characteristic roots, of which as many as there are states decide the kind.
         stable: whether every eigenvalue has a negative real part. False where they decide nothing.
         kind: stable or unstable node or focus, saddle, saddle-focus, non-hyperbolic, non-isolated or no Jacobian.
         note: what is unusual about the point, if anything.
@@ -71,7 +71,7 @@ class Equilibria(Table, ByFace[Equilibrium]):
         delayed = bool(self.model.acting_lags())
         few = len(self.model.states) <= MAX_SHOWN and not delayed
         roots = (
-            ["rightmost root", "all found right of"] if delayed else ["eigenvalues" if few else "leading eigenvalue"]
+            ["rightmost root", "no other root right of"] if delayed else ["eigenvalues" if few else "leading eigenvalue"]
         )
         yield [*self.model.states, "kind", *roots, *["note"] * noted]
         for item in self:
@@ -160,7 +160,7 @@ def _described(model: Model, search: Search, supports: np.ndarray, start: np.nda
     items = []
     for index, (x, values) in enumerate(zip(roots.x, stability.spectra(search, roots), strict=True)):
         note, values = notes[index], values if smooth[index] else values[:0]
-        bound = -math.inf
+        bound, size = -math.inf, len(values)
         if model.lags and smooth[index]:
             values, bound = delays.characteristic_roots(model, x, values)
             smooth[index] = len(values) > 0
@@ -170,11 +170,11 @@ def _described(model: Model, search: Search, supports: np.ndarray, start: np.nda
             kind, note = "no Jacobian", f"{note} The rates have no Jacobian here, so there are no eigenvalues."
         elif held[index] and (values == 0).sum() == len(laws) < len(values):
             values = values[values != 0]
-            kind, note = delays.kind(values, bound), f"{note} Its stability is that at this total."
+            kind, note = delays.kind(values, bound, size - len(laws)), f"{note} Its stability is that at this total."
         elif note:
             kind = "non-isolated"
             note += " It repels." if values[0].real > 0 else " No eigenvalue is positive."
-        elif (kind := delays.kind(values, bound)) == "non-hyperbolic":
+        elif (kind := delays.kind(values, bound, size)) == "non-hyperbolic":
             verdict = "another is positive, so it is unstable" if values[0].real > 0 else "they do not decide stability"
             note = f"Non-hyperbolic: an eigenvalue has zero real part; {verdict}."
         if smooth[index] and math.isnan(bound):

@@ -162,3 +162,9 @@ def test_r0_counts_those_who_survive_incubation():
     assert found.model == model
     assert not found.caveat
     assert "unstable even without the disease" in eh.reproduction_number(model.at(maturing=2)).meaning
+
+
+def test_at_a_short_delay_the_kinds_are_those_of_the_ordinary_model():
+    model = eh.Model("S' = 0.1 - 2*S*I - 0.1*S; I' = 2*S(t - tau)*I(t - tau) - I; tau = 0.001; S(0) = 1; I(0) = 0.1")
+    for case in (model, model.without_delays()):
+        assert [point.kind for point in eh.equilibria(case)] == ["saddle", "stable focus"]

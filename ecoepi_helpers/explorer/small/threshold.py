@@ -24,6 +24,7 @@ SAMPLES = 121  # along the slider, for a condition on the parameters alone
 TOUCHING = 1e-6  # a branch stops about this share of the range short of where a population vanishes
 SHOWN_ROOTS = 4
 PAIR = "#882255"
+DOTS = {"linestyle": "", "marker": "o", "markersize": 3, "markeredgewidth": 0}
 STABLE, MISSING = shade(GREEN, 0.88), shade(GREY, 0.88)
 
 
@@ -240,19 +241,23 @@ class _Along:
         return self._finish(ax, f"{'scaled ' * several}margin (holds above 0)", "The margin of each condition")
 
     def eigenvalues(self, ax: Any) -> Any:
-        name = self.diagram.parameter
+        """With delays they are dots: roots come into and go out of the rightmost few, so a line could join two."""
+        name, model = self.diagram.parameter, self.diagram.model
         lines: dict[str, list[np.ndarray]] = {"real eigenvalue": [], "complex pair": []}
         ax.axhline(0, color=GREY, linewidth=0.8)
         for branch in self.branches:
-            model, roots = self.diagram.model, branch.eigenvalues
-            for values in (_leading(model, roots) if model.lags else _followed(branch[name], roots)).T:
-                turning = values.imag != 0
-                real = ~turning | np.r_[~turning[1:], False] | np.r_[False, ~turning[:-1]]  # up to the first pair
+            roots = branch.eigenvalues
+            listed_throughout = _leading(model, roots[:, : max(1, np.isfinite(roots).all(axis=0).sum())])
+            for values in (listed_throughout if model.lags else _followed(branch[name], roots)).T:
+                real = ~(turning := values.imag != 0)
+                if not model.lags:  # a line runs up to the first pair
+                    real = real | np.r_[real[1:], False] | np.r_[False, real[:-1]]
                 for label, chosen in zip(lines, (real, turning), strict=True):
                     lines[label].append(np.column_stack([branch[name], np.where(chosen, values.real, np.nan)]))
         for (label, pieces), colour in zip(lines.items(), (INK, PAIR), strict=True):
             if np.isfinite((line := _joined(pieces))[:, 1]).any():
-                ax.plot(*line.T, color=colour, linewidth=1.7 if colour == INK else 2.2, label=label)
+                style = DOTS if model.lags else {"linewidth": 1.7 if colour == INK else 2.2}
+                ax.plot(*line.T, color=colour, label=label, **style)
         rates = np.concatenate([[0], *(b.eigenvalues.real.ravel() for b in self.branches)])
         leading = np.concatenate([[0], *(b.eigenvalues.real[:, :1].ravel() for b in self.branches)])
         leading = np.nanmax(abs(leading))  # a fast decay must not flatten the eigenvalue that decides
