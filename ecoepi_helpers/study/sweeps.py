@@ -141,6 +141,8 @@ def _shows(stretch: Stretch, point: Regime, model: Model) -> bool:
     if not stretch.low - 1e-8 * abs(stretch.low) <= point.low <= stretch.high + 1e-8 * abs(stretch.high):
         return False
     same_states = not model.nonnegative or set(stretch.present) == set(point.survivors) & set(stretch.states)
+    if not model.autonomous and point.low == 0 and (stretch.loops, point.kind) == (1, "equilibrium"):
+        return same_states  # a season of no strength: the cycle has shrunk to a point
     # Periods of the forcing are counted exactly. The turns of a free cycle depend on where they are counted.
     same_loops = model.autonomous or point.kind != "cycle" or stretch.loops == point.loops
     return stretch.kind == point.kind and same_states and same_loops

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..algebra.delays import DESTABILISING
+from ..continuation.corrector import RANGE
 from ..continuation.results import spare
 from ..continuation.tracer import CLOSED
 from ..display.bifurcation_plots import runs_of
@@ -104,8 +105,11 @@ def _located(value: float, diagram: Any) -> bool:
 
 
 def _snapped(value: float, diagram: Any) -> float:
-    """A cycle that loses a population is followed only to just short of its branch point."""
+    """A cycle is followed only to just short of where it loses a population, and of a range's end at zero."""
     near = [place for place in diagram.of("cycle_branch_point").values if abs(place - value) <= MEETS * abs(place)]
+    stops = (stop for branch in branches(diagram) for stop in branch.stops)
+    if 0 in diagram.bounds and any((s.reason, s.parameters[diagram.parameter]) == (RANGE, value) for s in stops):
+        near = [0.0]
     return near[0] if near and not _located(value, diagram) else value
 
 
@@ -159,6 +163,11 @@ def stable_table(diagram: Any) -> Page:
     def end(value: float, beyond: str) -> str:
         return _place(value, diagram) + f" or {beyond}" * _given_up(value, diagram)
 
+    def kind(stretch: Stretch) -> str:
+        if diagram.model.nonnegative and not stretch.present:
+            return "extinction"
+        return f"period-{stretch.loops} cycle" if stretch.loops > 1 else stretch.kind
+
     found = stretches(diagram)
     if not found:
         return paragraph("No stable equilibrium or cycle was found. Neutral ones, as on a line of them, do not count.")
@@ -166,7 +175,7 @@ def stable_table(diagram: Any) -> Page:
         [
             end(stretch.low, "less"),
             end(stretch.high, "more"),
-            f"period-{stretch.loops} cycle" if stretch.loops > 1 else stretch.kind,
+            kind(stretch),
             in_symbols(stretch.present) or "none",
         ]
         for stretch in found

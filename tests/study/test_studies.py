@@ -234,7 +234,7 @@ def test_a_pulsed_harvest_has_its_threshold_and_its_event_shown():
     model = eh.Model.from_text("x' = x*(1 - x)\nevery 1: x = (1 - E)*x\nE = 0.4, x(0) = 0.5")
     study = eh.study(model)
     assert study.vary == ("E", (0.1, 0.99))  # a share, which cannot pass 1
-    assert rows(stable_table(study)) == [["0.1", "0.63212", "cycle", "$x$"], ["0.63212", "0.99", "equilibrium", "none"]]
+    assert rows(stable_table(study)) == [["0.1", "0.63212", "cycle", "$x$"], ["0.63212", "0.99", "extinction", "none"]]
     assert "Apart from that" not in repr(study.summary())
     regimes = [regime for regime in results(study)["regimes"] if regime["kind"] != "undecided"]
     assert [regime["survivors"] for regime in regimes] == [["x"], []]
@@ -309,3 +309,10 @@ def test_needless_minus_signs_are_left_out():
 def test_a_compartment_that_cancels_is_not_shown():
     model = eh.Model.from_text("x' = birth/V - x; birth = V*b; V = 2, b = 1, x(0) = 1")
     assert forms.definitions(forms.readable(model)) == [r"\frac{dx}{dt} &= b - x"]
+
+
+def test_a_seasonal_harvest_varied_from_zero_has_no_threshold_there():
+    model = eh.Model.from_text("x' = x*(1 - x) - (h if mod(t, 1) < 0.25 else 0)*x; h = 2; x(0) = 0.5")
+    study = eh.study(model, ("h", 0, 6))
+    assert rows(stable_table(study)) == [["0", "4", "cycle", "$x$"], ["4", "6", "extinction", "none"]]
+    assert not study.sweep.beyond and "ends at about" not in repr(study.summary())
