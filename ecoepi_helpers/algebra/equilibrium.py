@@ -71,7 +71,9 @@ class Equilibria(Table, ByFace[Equilibrium]):
         delayed = bool(self.model.acting_lags())
         few = len(self.model.states) <= MAX_SHOWN and not delayed
         roots = (
-            ["rightmost root", "no other root right of"] if delayed else ["eigenvalues" if few else "leading eigenvalue"]
+            ["rightmost root", "no other root right of"]
+            if delayed
+            else ["eigenvalues" if few else "leading eigenvalue"]
         )
         yield [*self.model.states, "kind", *roots, *["note"] * noted]
         for item in self:

@@ -271,7 +271,8 @@ class Diagram:
 
     def _title(self) -> str:
         ranges = " and ".join(f"{name} from {low:g} to {high:g}" for name, (low, high) in self.ranges.items())
-        return f"{self.kind.capitalize()} for {ranges}" + ("" if self.branches else ": none found")
+        found = {0: "none found", 1: "1 branch"}.get(len(self.branches), f"{len(self.branches)} branches")
+        return f"{self.kind.capitalize()} for {ranges}: {found}"
 
     def __repr__(self) -> str:
         return "\n".join([self._title(), repr(self.points), *self.notes])

@@ -147,7 +147,8 @@ def eigenvalues(ax: Any, solved: Solved, settings: Settings) -> Any:
     chosen = with_eigenvalues(solved.scenario, settings)
     if not any(len(item.eigenvalues) for item in chosen.values()):
         raise ModelError("The rates have no Jacobian there." if chosen else "There is no equilibrium.")
-    return plot_eigenvalues({f"eigenvalues of equilibrium {i}": item for i, item in chosen.items()}, ax=ax)
+    which = {i: f"equilibrium {i}" if settings.every else "the equilibrium nearest the attractor" for i in chosen}
+    return plot_eigenvalues({f"eigenvalues of {which[i]}": item for i, item in chosen.items()}, ax=ax)
 
 
 QUICK: dict[str, Callable[..., Any]] = {

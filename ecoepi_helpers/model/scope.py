@@ -37,7 +37,7 @@ class Scope:
         self._pending: list[str] = []
 
     def read(self, definition: Any, where: str, *, expand: bool = True, condition: bool | None = False) -> sp.Expr:
-        """``definition`` as an expression, or text as a ``condition``, with its named terms written out if ``expand``."""
+        """``definition`` as an expression, or text as a ``condition``, with its terms written out if ``expand``."""
         value_of = self.value_of if expand else self.symbols.__getitem__
         if isinstance(definition, str):
             return read_expression(definition, self.symbols, value_of, where, self.states, self.clock, condition)

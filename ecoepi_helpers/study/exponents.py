@@ -25,7 +25,7 @@ def parts(spectrum: Any, kind: str) -> Iterator[Page]:
     if kind in ("equilibrium", "cycle"):
         signs = spectrum.signs.strip("()").split(", ")
         values = ", ".join(digits_of(v * (sign != "0"), 2) for v, sign in zip(spectrum.exponents, signs, strict=True))
-        told += f" Their estimates{', for the largest only' * bool(model.acting_lags())}: {values}."
+        told += f" {'Estimates of the largest' if model.acting_lags() else 'Their estimates'}: {values}."
         yield paragraph(told + " A shift along the cycle gives a zero." * (kind == "cycle" and model.autonomous))
         return
     yield paragraph(

@@ -180,6 +180,8 @@ class Study(Stepwise):
             yield from exponents.parts(self.spectrum, getattr(self.scenario.attractor, "kind", ""))
         elif not self.outbreak.over:
             yield Caveat(f"New infections had not ceased when the run ended, at t = {self.outbreak.time:.3g}.")
+        if self.outbreak and self.model.acting_lags():
+            yield Caveat("The final size leaves out any cases that a delay brings in from the history before t = 0.")
 
     @step("Equilibria in symbols")
     def equilibria(self) -> Iterator[Any]:

@@ -26,7 +26,8 @@ CONSTANT = 1e-7  # relative: the range of a forced solution that is an equilibri
 LEGENDS = {
     ("fold", "branch_point"): r"Sotomayor's quantities hold the rates $F$, the null vectors $v$ and $w$ of their "
     r"Jacobian, and $\mu$ for the parameter that varies.",
-    ("branch_point",): "At an invasion, $a$ and $b$ are those of Castillo-Chavez and Song.",
+    ("branch_point",): "At an invasion, $a$ and $b$ are those of Castillo-Chavez and Song, not the model's. Where the "
+    r"invaded equilibrium moves with the parameter, $b$ takes the place of $w^T DF_\mu v$, which may then be zero.",
     ("hopf",): "The first Lyapunov coefficient $l_1$ is negative at a supercritical Hopf point.",
 }
 

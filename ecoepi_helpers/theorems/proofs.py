@@ -208,8 +208,8 @@ def _step(pen: Pen, step: Step, known: Point, general: GeneralFunction | None) -
     return (
         f"There {pen.states(step.plane)} obey equations of their own. With the multiplier "
         f"{pen(fresh(pen.system, 'B'), '=', ' '.join(powers) or '1')} their divergence is negative almost "
-        "everywhere, so by Dulac's criterion there is no closed orbit or loop, and by the Poincaré-Bendixson theorem "
-        f"only equilibria recur.{only}"
+        "everywhere in the region left so far. So by Dulac's criterion there is no closed orbit or loop, and by the "
+        f"Poincaré-Bendixson theorem only equilibria recur.{only}"
     )
 
 
@@ -277,7 +277,7 @@ def _permanence(pen: Pen, certificate: Permanence) -> Text:
             "Proof",
             (
                 "So each community on the boundary can be invaded, and the invasion graph has no cycle. "
-                "By the theorem of Hofbauer and Schreiber the system is permanent."
+                "By the theorem of Hofbauer and Schreiber the system is uniformly persistent."
             ),
         )
         return
@@ -321,8 +321,9 @@ def persistent(pen: Pen, certificate: Permanence, general: GeneralBound | None, 
         yield (
             "In general",
             (
-                f"In symbols, the invasions that the proof needs are {conditions(pen, *stated)}. It holds at other "
-                "parameters with these, while orbits stay bounded and the faces gain no other equilibrium or cycle."
+                f"In symbols, the invasions that the proof needs are {conditions(pen, *stated)}. The theorem holds at "
+                "other values that meet them, provided that orbits stay bounded and the faces gain no other "
+                "equilibrium or cycle."
             ),
         )
 

@@ -219,3 +219,10 @@ def test_a_proof_of_ours_is_counted_apart_and_must_be_exact():
         row("proof", a + 1 / a >= 3, ours=True)
     with pytest.raises(eh.ModelError, match="not a proof"):
         row("proof", sp.log(a) <= a - 1, ours=True)
+
+
+def test_inequalities_may_be_given_as_text():
+    ledger = eh.Ledger("A draft", eh.Model("I' = (b - g)*I; b = 2; g = 1; I(0) = 1"))
+    ledger.formula("(1)", "growth", "b/g > 1", "b > g")
+    ledger.formula("(2)", "growth", "b/g > 1.05", "b > g")
+    assert [row.verdict for row in ledger.rows] == ["reproduced", "differs"]

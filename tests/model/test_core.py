@@ -135,3 +135,8 @@ def test_a_sympy_model_equals_its_saved_copy(tmp_path):
     model.save(tmp_path / "model.toml")
     assert {model, eh.load_model(tmp_path / "model.toml")} == {model}
     assert model != eh.Model({x: r * x * (1 + x)}, {r: 2}, {x: 0.5})
+
+
+def test_a_name_that_python_reserves_may_end_in_an_underscore():
+    model = eh.Model("x' = -lambda*x; lambda = 1; x(0) = 1")
+    assert model.at(lambda_=3).parameters["lambda"] == 3

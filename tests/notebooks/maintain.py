@@ -29,7 +29,7 @@ appendix has the evidence. The papers were read as scanned text without figures.
 digits or lies within 1%, or within 10% where it is given as approximate. The counts are no score.
 `make differences` writes this page from the ledgers.
 """
-LESSER = {"slip": "Local slips", "scan": "Perhaps the scan's"}
+LESSER = {"slip": "Local slips", "scan": "Possibly errors of the scan"}
 
 
 def refresh(path):
@@ -100,7 +100,7 @@ def _findings(rows, weight):
         if row.get("weight") == weight:
             places.setdefault((row["finding"], row["explanation"]), {})[row["where"]] = None
     return [
-        f"- **{_markdown(title.rstrip('.'))}.** {_markdown(explanation)} ({_markdown('; '.join(where))})"
+        f"- **{_markdown(title.rstrip('.'))}.** {_markdown(explanation)} *Where:* {_markdown('; '.join(where))}."
         for (title, explanation), where in places.items()
     ]
 
