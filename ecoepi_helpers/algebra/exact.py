@@ -183,7 +183,7 @@ def solutions(
 
 def _solver(translation: _Translation, question: list[Any], work: int) -> Any:
     solver = z3.Tactic("qfnra-nlsat", translation.context).solver()
-    solver.set(rlimit=work, timeout=1000 * BACKSTOP_SECONDS)
+    solver.set(rlimit=work, timeout=round(1000 * BACKSTOP_SECONDS))
     solver.add(*translation.facts, *question)
     return solver
 

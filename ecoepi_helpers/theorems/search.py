@@ -23,6 +23,7 @@ from .writing import Pen, written
 MAX_SUMMED = 40  # states, for boundedness
 MAX_STATES = 8  # for the other two, which visit every face of the orthant
 OUT_OF_WORK = "The search used up its work. A higher effort= allows more."
+TIMED_OUT = "The solver ran out of time on a question, which a faster machine might decide."
 C = TypeVar("C", Permanence, Convergence)
 
 
@@ -48,6 +49,7 @@ class Search:
 
     def open(self, reason: str, **fields: Any) -> Theorem:
         evidence = witnesses.evidence(self.ends)
+        reason = f"{reason} {TIMED_OUT}" if self.system.timed_out else reason
         return Theorem(
             self.model, self.claim, None, reason=reason, evidence=evidence, effort=self.system.effort, **fields
         )

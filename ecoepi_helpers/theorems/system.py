@@ -1,8 +1,10 @@
 """A model with exact numbers, and the one question that every proof asks of it: is this set of points empty?"""
 
+import contextlib
 import copy
 import functools
 import itertools
+import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -114,6 +116,7 @@ class System:
     Attributes:
         rates, general: each state's rate, with the parameters as numbers, and as symbols of the same signs.
         totals: the conserved totals, with their values at the start.
+        timed_out: whether the clock, and not the count of work, has stopped a question.
     """
 
     def __init__(self, model: Model, effort: float = 1.0) -> None:
@@ -135,7 +138,7 @@ class System:
         forms = [form for form in forms if form.free_symbols <= self.everyone and sp.cancel(self.along(form)) == 0]
         self.totals = tuple(Level(form, form.xreplace(self.start)) for form in forms)
         self.assumed: tuple[Any, ...] = ()
-        self.undecided, self.limited = 0, True
+        self.undecided, self.limited, self.timed_out = 0, True, False
         self._answers: dict[Any, Any] = {}
         self._eliminations: dict[Any, dict[sp.Symbol, sp.Expr]] = {}
 
@@ -219,8 +222,8 @@ class System:
         if given is None or any(relation is sp.false for relation in given):
             return None if given is None else True, {}
         if given not in self._answers:
-            self._spend()
-            self._answers[given] = decide(sp.false, map(_over_one_denominator, given), round(WORK * self.effort))
+            with self._question():
+                self._answers[given] = decide(sp.false, map(_over_one_denominator, given), round(WORK * self.effort))
             self.undecided += self._answers[given].exhausted
         holds, free = self._answers[given].holds, self._answers[given].counterexample
         return holds, free | {state: value.xreplace(free) for state, value in self.eliminated(region).items()}
@@ -239,9 +242,9 @@ class System:
             return None if given is None else []
         free = tuple(state for state in self.states if state not in solved)
         if (given, free) not in self._answers:
-            self._spend()
             gathered = map(_over_one_denominator, given)
-            self._answers[given, free] = solutions(gathered, free, MAX_ON_FACE, round(WORK * self.effort))
+            with self._question():
+                self._answers[given, free] = solutions(gathered, free, MAX_ON_FACE, round(WORK * self.effort))
         if (found := self._answers[given, free]) is None:
             return None
         points = [dict(zip(free, values, strict=True)) for values in found]
@@ -257,11 +260,18 @@ class System:
         others = {1: nonnegative(-constant), -1: nonnegative(constant), 0: nonzero(constant)}
         return next((sign for sign, other in others.items() if self.impossible(anywhere, other)), None)
 
-    def _spend(self) -> None:
+    @contextlib.contextmanager
+    def _question(self) -> Iterator[None]:
+        """Around one question to the solver, if there is work left for it."""
+        from ..algebra.exact import BACKSTOP_SECONDS
+
         check_interrupt()
         spent = len(self._answers) > MAX_QUESTIONS * self.effort or self.undecided > MAX_UNDECIDED * self.effort
         if spent and self.limited:
             raise OutOfWork
+        began = time.monotonic()
+        yield
+        self.timed_out |= time.monotonic() - began >= BACKSTOP_SECONDS
 
 
 def _cases(relations: Sequence[Any]) -> Iterator[list[Any]]:

@@ -248,3 +248,10 @@ def test_a_proof_names_the_empty_face_that_its_absorbing_set_leaves_out():
     model = eh.load_model(eh.model_file("wuhaib_mansour")).at(h=0)
     text = " ".join(paragraph.plain for paragraph in eh.persistence(model).paragraphs)
     assert "With nothing present there is no equilibrium in the absorbing set. With only z present" in text
+
+
+def test_a_search_that_the_clock_has_stopped_says_so(monkeypatch):
+    model = eh.load_model(eh.model_file("wuhaib_mansour"))
+    assert "out of time" not in eh.global_stability(model, effort=0.05).reason
+    monkeypatch.setattr("ecoepi_helpers.algebra.exact.BACKSTOP_SECONDS", 0.001)
+    assert "out of time" in eh.global_stability(model, effort=0.05).reason
