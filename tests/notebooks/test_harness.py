@@ -116,5 +116,5 @@ def test_faults_of_a_stored_notebook_are_found(refreshed, tmp_path, message):
 def test_the_page_of_differences_lists_only_what_differs(refreshed):
     page = maintain.differences([refreshed])
     assert "| [Harvest](../notebooks/01_small.ipynb) | 1 | 1 | 0 |" in page
-    assert "local slips (1)</summary>\n\n- **The slope of $`x_1`$ at a\\*b.** It is steeper. (Eq. 2)\n" in page
+    assert "local slips (1)</summary>\n\n- **The slope of $`x_1`$ at a\\*b.** It is steeper. *Where:* Eq. 2.\n" in page
     assert "Eq. 1" not in page
