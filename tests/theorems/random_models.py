@@ -39,7 +39,7 @@ FAMILIES = {
 }
 ANALYSES = (eh.boundedness, eh.persistence, eh.global_stability)
 GONE = -25  # the logarithm of a population that counts as lost
-HORIZON = 2000  # of a simulation; rates are of order 1
+HORIZON, SUSPECT_HORIZON = 2000, 1e7  # of a simulation; rates are of order 1
 
 
 def draw(family, seed):
@@ -96,9 +96,9 @@ def contradictions(model, results, starts):
         early, late = logs[500:1000], logs[1500:]
         if bounded.holds and (np.exp(late) > 1.001 * np.array([*bounded.bound.values()])).any():
             found.append(f"from {start} an orbit ends outside the bound")
-        # Next to a threshold a predator may starve for ages while its prey recovers, so a suspect is followed further.
+        # Next to a threshold a starved predator recovers at a rate of 1e-5 or so, so a suspect is followed much further.
         if persistent.holds and late.max(axis=0).min() < GONE:
-            further = logarithms(model, start, np.linspace(0, 50 * HORIZON, 2001))
+            further = logarithms(model, start, np.linspace(0, SUSPECT_HORIZON, 2001))
             if further[1500:].max(axis=0).min() < GONE:
                 found.append(f"from {start} a population dies out")
         if stable.holds:
