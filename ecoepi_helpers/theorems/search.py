@@ -49,7 +49,7 @@ class Search:
 
     def open(self, reason: str, **fields: Any) -> Theorem:
         evidence = witnesses.evidence(self.ends)
-        reason = f"{reason} {TIMED_OUT}" if self.system.timed_out else reason
+        reason = TIMED_OUT if self.system.timed_out else reason
         return Theorem(
             self.model, self.claim, None, reason=reason, evidence=evidence, effort=self.system.effort, **fields
         )

@@ -116,7 +116,7 @@ class System:
     Attributes:
         rates, general: each state's rate, with the parameters as numbers, and as symbols of the same signs.
         totals: the conserved totals, with their values at the start.
-        timed_out: whether the clock, and not the count of work, has stopped a question.
+        timed_out: whether the clock, and not the count of work, has stopped a question. That ends the search.
     """
 
     def __init__(self, model: Model, effort: float = 1.0) -> None:
@@ -267,7 +267,7 @@ class System:
 
         check_interrupt()
         spent = len(self._answers) > MAX_QUESTIONS * self.effort or self.undecided > MAX_UNDECIDED * self.effort
-        if spent and self.limited:
+        if (spent or self.timed_out) and self.limited:
             raise OutOfWork
         began = time.monotonic()
         yield
