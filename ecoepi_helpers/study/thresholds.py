@@ -109,7 +109,8 @@ def _snapped(value: float, diagram: Any) -> float:
     """A cycle is followed only to just short of where it loses a population, and of a range's end at zero."""
     near = [place for place in diagram.of("cycle_branch_point").values if abs(place - value) <= MEETS * abs(place)]
     stops = (stop for branch in branches(diagram) for stop in branch.stops)
-    if 0 in diagram.bounds and any((s.reason, s.parameters[diagram.parameter]) == (RANGE, value) for s in stops):
+    by_zero = 0 in diagram.bounds and abs(value) < MEETS * np.ptp(diagram.bounds)
+    if by_zero and any((stop.reason, stop.parameters[diagram.parameter]) == (RANGE, value) for stop in stops):
         near = [0.0]
     return near[0] if near and not _located(value, diagram) else value
 
