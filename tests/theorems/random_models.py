@@ -96,7 +96,7 @@ def contradictions(model, results, starts):
         early, late = logs[500:1000], logs[1500:]
         if bounded.holds and (np.exp(late) > 1.001 * np.array([*bounded.bound.values()])).any():
             found.append(f"from {start} an orbit ends outside the bound")
-        # Next to a threshold a starved predator recovers at a rate of 1e-5 or so, so a suspect is followed much further.
+        # Next to a threshold a starved predator recovers at a rate near 1e-5, so a suspect is followed much further.
         if persistent.holds and late.max(axis=0).min() < GONE:
             further = logarithms(model, start, np.linspace(0, SUSPECT_HORIZON, 2001))
             if further[1500:].max(axis=0).min() < GONE:
