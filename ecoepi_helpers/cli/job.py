@@ -1,7 +1,6 @@
 """What a report runs: a notebook or a model file, and the names that the user may set in it."""
 
 import ast
-import keyword
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 from nbformat import NotebookNode
 
 from ..model import Model, ModelError, interval, load_model, number, resolve
+from ..model.names import spoken
 from ..study.settings import named_infected, with_values
 from ..study.steps import hearing_warnings
 from . import shipped
@@ -34,11 +34,6 @@ def defaults(notebook: NotebookNode) -> dict[str, Any]:
                     except (ValueError, TypeError):
                         found[name] = None
     return found
-
-
-def spoken(name: str) -> str:
-    """``lambda`` for ``lambda_``: the underscore is only there for Python."""
-    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
 
 
 @dataclass(frozen=True)
@@ -129,7 +124,7 @@ def _model_job(path: Path, vary: tuple[str, str, str] | None, infected: str | No
     model = load_model(path)
     settings: dict[str, Any] = {}
     if vary:
-        name = model.parameter(vary[0] if vary[0] in model.parameters else spoken(vary[0]))
+        name = model.parameter(vary[0])
         low, high = interval(vary[1:], name)
         settings |= {"vary": name, "low": low, "high": high}
     if infected:

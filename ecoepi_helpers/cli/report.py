@@ -8,9 +8,10 @@ from typing import Any
 import nbformat
 
 from ..model import ModelError
+from ..model.names import spoken
 from ..model.text_files import scratch_folder
 from . import page, tables
-from .job import Job, spoken
+from .job import Job
 from .scenarios import Scenario
 
 REPORT_FILES = ("report.ipynb", "report.html", "ledger.csv", "ledger.json", "scenario.csv", "scenario.json")

@@ -42,11 +42,16 @@ def spelled(name: str) -> str:
     return re.sub(r"(?<=[^\W\d])_(?=\d+$)", "", plain)
 
 
+def spoken(name: str) -> str:
+    """``lambda`` for ``lambda_``: the underscore is only there for Python."""
+    return name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name
+
+
 def find(name: str, known: Collection[str]) -> str | None:
     """``name`` if it is known, else the one known name that is another spelling of it, else None."""
     if name in known:
         return name
-    common = spelled(name[:-1] if name.endswith("_") and keyword.iskeyword(name[:-1]) else name)  # lambda_, for Python
+    common = spelled(spoken(name))
     matches = [other for other in known if spelled(other) == common]
     return matches[0] if len(matches) == 1 else None
 
